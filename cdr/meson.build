@@ -1,0 +1,16 @@
+sources += files(
+  'delivery.c',
+  'fields.c',
+  'kafka.c',
+  'record.c',
+  'record_csv.c',
+  'settings.c',
+  'sink.c',
+  'spool.c',
+  'spool_format.c',
+  'tally.c',
+  'to_files.c',
+  'to_kafka.c',
+  'totals.c',
+  'writer.c',
+)

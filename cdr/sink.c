@@ -1,0 +1,49 @@
+#include "cdr/sink.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <stdlib.h>
+#include <unistd.h>
+
+#include "common/file.h"
+#include "common/log.h"
+
+struct file_sink {
+    struct sink sink;
+    const char *name;
+    int fd;
+    int error;
+};
+
+/* Reports the first failure only, and keeps trying. */
+static int file_sink_write(struct sink *sink, struct span lines)
+{
+    struct file_sink *file = (struct file_sink *)sink;
+    int error = file_write(file->fd, lines);
+
+    if (error && !file->error)
+        file->error = log_fail(error, "cannot write %s: %s", file->name, strerror(-error));
+    return error;
+}
+
+static int file_sink_close(struct sink *sink)
+{
+    struct file_sink *file = (struct file_sink *)sink;
+    int error = close(file->fd) < 0 ? log_errno("cannot write %s", file->name) : file->error;
+
+    free(file);
+    return error;
+}
+
+int sink_open_file(const char *path, bool append, struct sink **sink)
+{
+    bool is_stdout = !strcmp(path, "-");
+    int fd = append && !is_stdout ? file_open_append(path) : file_open_output(path);
+
+    if (fd < 0)
+        return fd;
+    struct file_sink *file = memory_alloc(sizeof *file);
+    *file = (struct file_sink){{file_sink_write, file_sink_close}, is_stdout ? "standard output" : path, fd, 0};
+    *sink = &file->sink;
+    return 0;
+}

@@ -1,0 +1,27 @@
+#include "classifiers/dns.h"
+
+#include <arpa/nameser.h>
+
+void dns_each_address(struct span message, dns_address_fn *on_address, void *context)
+{
+    uint8_t name[NS_MAXDNAME];
+    ns_msg parsed;
+    ns_rr record;
+
+    if (ns_initparse(message.data, (int)message.len, &parsed) < 0 || !ns_msg_getflag(parsed, ns_f_qr) ||
+        ns_msg_getflag(parsed, ns_f_rcode) || ns_msg_count(parsed, ns_s_qd) != 1 ||
+        ns_parserr(&parsed, ns_s_qd, 0, &record) < 0)
+        return;
+    struct span asked = span_lower(span_of(record.name), name);
+
+    for (int i = 0; i < ns_msg_count(parsed, ns_s_an) && !ns_parserr(&parsed, ns_s_an, i, &record); i++) {
+        struct address address;
+        if (record.type == ns_t_a && record.rdlength == NS_INADDRSZ)
+            address = address_from_v4(record.rdata);
+        else if (record.type == ns_t_aaaa && record.rdlength == NS_IN6ADDRSZ)
+            address = address_from_v6(record.rdata);
+        else
+            continue;
+        on_address(context, asked, &address, record.ttl);
+    }
+}

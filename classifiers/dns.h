@@ -1,0 +1,12 @@
+/* The addresses in a DNS answer. */
+#pragma once
+
+#include "common/address.h"
+
+#define DNS_PORT 53
+
+/* `name` is what was asked for, in lower case, whatever aliases lead from it to the address. */
+typedef void dns_address_fn(void *context, struct span name, const struct address *address, uint32_t ttl_s);
+
+/* Does nothing unless `message` is a successful answer to one question. */
+void dns_each_address(struct span message, dns_address_fn *on_address, void *context);

@@ -1,0 +1,78 @@
+/* The table of commands and options, and the parser that reads a command line by it. */
+#pragma once
+
+#include "common/config.h"
+
+enum exit_status {
+    EXIT_DONE,
+    EXIT_FAILED,
+    EXIT_USAGE,
+};
+
+/* id, long name, letter, value, what it does */
+#define OPTIONS(X)                                                                                         \
+    X(OUTPUT, "output", 'o', "FILE", "write the records here as JSON Lines")                               \
+    X(SUMMARY, "summary", 0, "FILE", "write the totals here as JSON")                                      \
+    X(SUBSCRIBERS, "subscribers", 0, "CIDR", "addresses on the subscriber's side; may be repeated")        \
+    X(WORKERS, "workers", 0, "N", "threads that count (default 1)")                                        \
+    X(FILTER, "filter", 0, "EXPRESSION", "take only frames that match this tcpdump expression")            \
+    X(DELIVER, "deliver", 0, NULL, "send the records through the spool to the configured files or Kafka")  \
+    X(KAFKA, "kafka", 0, "BROKERS", "use Kafka at these HOST:PORT, whatever the configuration says")       \
+    X(ACCESS, "access", 0, "PORT", "toward the subscribers: an interface, a PCI address or a DPDK device") \
+    X(NETWORK, "network", 0, "PORT", "toward the Internet")                                                \
+    X(FLOW, "flow", 0, "TEXT", "only flows with this record id, MSISDN, IMSI, address, port or host")      \
+    X(SERVER, "server", 0, "ADDRESS", "the address that the URL is fetched from")                          \
+    X(RESOLVED, "resolved", 0, NULL, "a trusted resolver gave that address")                               \
+    X(MODULE, "module", 0, "NAME", "the module, if the URL's scheme does not tell")                        \
+    X(APN, "apn", 0, "NAME", "the bearer's APN")                                                           \
+    X(QOS, "qos", 0, "PROFILE", "the bearer's QoS")                                                        \
+    X(RAT, "rat", 0, "TYPE", "the radio access type, such as eutran")                                      \
+    X(PLMN, "serving-plmn", 0, "MCCMNC", "the serving network")                                            \
+    X(CONFIG, "config", 'c', "FILE", "the configuration")                                                  \
+    X(STATE_DIR, "state-dir", 0, "DIR", "where the spool, records and ledger live")                        \
+    X(JSON, "json", 0, NULL, "print JSON")                                                                 \
+    X(HELP, "help", 'h', NULL, "show this help")                                                           \
+    X(VERSION, "version", 0, NULL, "show the version")
+
+enum option_id {
+#define X(id, name, letter, value, help) OPTION_##id,
+    OPTIONS(X)
+#undef X
+    OPTION_COUNT
+};
+
+#define OPTION(id) ((uint64_t)1 << OPTION_##id)
+
+struct command {
+    const char *name; /* one word or two */
+    const char *operands;
+    size_t operands_min, operands_max;
+    uint64_t options; /* besides those that all take */
+    const char *summary;
+    const char *example;
+};
+
+#define COMMANDS(X) X(replay) X(inline) X(check) X(explain)
+
+enum command_id {
+#define X(name) COMMAND_##name,
+    COMMANDS(X)
+#undef X
+    COMMAND_COUNT
+};
+
+extern const struct command commands[COMMAND_COUNT];
+
+struct arguments {
+    enum command_id command;
+    const char *values[OPTION_COUNT]; /* NULL when absent, and "" for an option that takes none */
+    struct string_list subscribers;
+    char **operands;
+    size_t operand_count;
+    char **argv;
+};
+
+/* Ends the process after printing help, the version or a usage error. */
+void command_parse(int argc, char **argv, struct arguments *arguments);
+/* Reports wrong usage, points to the help, and returns EXIT_USAGE. */
+int command_misuse(const struct arguments *arguments, const char *format, ...) PRINTF_LIKE(2);

@@ -1,0 +1,120 @@
+#include "cli/settings.h"
+
+#include <stdio.h>
+#include <stdlib.h>
+#include <unistd.h>
+
+#include "common/log.h"
+#include "common/number.h"
+#include "dataplane/pipeline.h"
+
+#define SECTION(key, member, table)                                               \
+    {                                                                             \
+        key, config_section, offsetof(struct settings, member), .fields = (table) \
+    }
+
+static const struct config_field fields[] = {
+    {CONFIG_FIELD(struct settings, state_dir, config_path)},
+    SECTION("inline", proxy, inline_fields),
+    SECTION("flows", engine.flows, flow_fields),
+    {"ports", port_map_read, .offset = offsetof(struct settings, engine.ports)},
+    SECTION("subscribers", engine.subscribers, subscriber_fields),
+    SECTION("radius", engine.radius, radius_fields),
+    {"rules", rules_read, .offset = offsetof(struct settings, engine.rules)},
+    {"trusted_resolvers", config_prefix, offsetof(struct settings, engine.rules.trusted_resolvers),
+     .item_size = sizeof(struct prefix)},
+    SECTION("records", records, records_fields),
+    {0},
+};
+
+static char *default_state_dir(void)
+{
+    const char *base = getenv("XDG_STATE_HOME");
+    const char *home = getenv("HOME");
+
+    if (!geteuid() || (!base && !home))
+        return memory_format("/var/lib/tollgate");
+    return base ? memory_format("%s/tollgate", base) : memory_format("%s/.local/state/tollgate", home);
+}
+
+static int add_subscribers(const struct arguments *arguments, struct settings *settings)
+{
+    struct prefix_list *list = &settings->engine.subscribers.prefixes;
+    struct prefix *all = settings->subscriber_prefixes =
+        memory_alloc((list->count + arguments->subscribers.count) * sizeof *all);
+
+    for (size_t i = 0; i < list->count; i++)
+        all[i] = list->items[i];
+    list->items = all;
+    for (size_t i = 0; i < arguments->subscribers.count; i++)
+        if (prefix_parse(span_of(arguments->subscribers.items[i]), &all[list->count++]) < 0)
+            return command_misuse(arguments, "--subscribers: expected a prefix such as 10.64.0.0/10, found \"%s\"",
+                                  arguments->subscribers.items[i]);
+    return EXIT_DONE;
+}
+
+static void override(const char **setting, const char *value)
+{
+    if (value)
+        *setting = value;
+}
+
+static int apply_options(const struct arguments *arguments, struct settings *settings)
+{
+    const char *const *values = arguments->values;
+    uint64_t workers = arguments->command == COMMAND_inline ? settings->proxy.workers : 1;
+
+    override(&settings->state_dir, values[OPTION_STATE_DIR]);
+    override(&settings->proxy.access, values[OPTION_ACCESS]);
+    override(&settings->proxy.network, values[OPTION_NETWORK]);
+    override(&settings->records.kafka.brokers, values[OPTION_KAFKA]);
+    if (!*settings->state_dir)
+        return command_misuse(arguments, "--state-dir is empty");
+    if (values[OPTION_WORKERS] &&
+        (number_parse(span_of(values[OPTION_WORKERS]), WORKERS_MAX, &workers) < 0 || !workers))
+        return command_misuse(arguments, "--workers: expected a number from 1 to %d, found \"%s\"", WORKERS_MAX,
+                              values[OPTION_WORKERS]);
+    settings->proxy.workers = (uint32_t)workers;
+    return add_subscribers(arguments, settings);
+}
+
+struct settings *settings_load(const struct arguments *arguments)
+{
+    const char *path = arguments->values[OPTION_CONFIG];
+    struct settings *settings = memory_alloc(sizeof *settings);
+
+    settings->state_dir = settings->default_state_dir = default_state_dir();
+    engine_settings_init(&settings->engine);
+    inline_settings_init(&settings->proxy);
+    records_settings_init(&settings->records);
+    if ((path && config_load(path, fields, settings, &settings->config) < 0) || apply_options(arguments, settings)) {
+        settings_free(settings);
+        return NULL;
+    }
+    return settings;
+}
+
+void settings_free(struct settings *settings)
+{
+    if (!settings)
+        return;
+    engine_settings_free(&settings->engine);
+    config_free(settings->config);
+    free(settings->default_state_dir);
+    free(settings->subscriber_prefixes);
+    free(settings);
+}
+
+int settings_run(const struct arguments *arguments, command_fn *run)
+{
+    struct settings *settings = settings_load(arguments);
+    int status = settings ? run(arguments, settings) : EXIT_USAGE;
+
+    if ((fflush(stdout) || ferror(stdout)) && !status) {
+        log_errno("cannot write standard output");
+        status = EXIT_FAILED;
+    }
+    settings_free(settings);
+    free(arguments->subscribers.items);
+    return status;
+}

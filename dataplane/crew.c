@@ -1,0 +1,183 @@
+#include "dataplane/crew.h"
+
+#include <stdlib.h>
+
+#include "common/memory.h"
+#include "common/thread.h"
+#include "dataplane/engine/subscribers.h"
+
+#define RING_SIZE (8 * MIB)
+#define PAUSE_LONGEST_US MILLISECOND_US
+
+enum order {
+    ORDER_PACKET,
+    ORDER_ADVANCE,
+    ORDER_FINISH,
+};
+
+/* A packet's bytes follow. The other orders use only the stamp. */
+struct message {
+    uint8_t order;
+    uint8_t cause;
+    struct packet packet;
+};
+
+struct worker {
+    struct ring ring;
+    struct engine *engine;
+    pthread_t thread;
+};
+
+struct crew {
+    struct worker *workers;
+    size_t count;
+    struct subscribers subscribers; /* a copy of what the engines learn, to steer by */
+    atomic_bool shares_dns;
+};
+
+/* Processes one burst of packets, and returns the order that ended it, if any. */
+static const struct message *work_burst(struct worker *worker, size_t *count)
+{
+    struct packet burst[INTAKE_BURST];
+    const struct message *message = NULL;
+
+    for (*count = 0; *count < INTAKE_BURST && (message = ring_next(&worker->ring)) && message->order == ORDER_PACKET;)
+        burst[(*count)++] = message->packet;
+    engine_process(worker->engine, burst, *count);
+    return message && message->order != ORDER_PACKET ? message : NULL;
+}
+
+static void *work(void *context)
+{
+    struct worker *worker = context;
+
+    for (uint64_t pause_us = 0;; ring_release(&worker->ring)) {
+        size_t count;
+        const struct message *message = work_burst(worker, &count);
+        if (message && message->order == ORDER_FINISH) {
+            engine_finish(worker->engine, message->packet.stamp.clock_us, message->cause);
+            return NULL;
+        }
+        if (message)
+            engine_advance(worker->engine, message->packet.stamp.clock_us);
+        if (count)
+            pause_us = 0;
+        else if (!message)
+            clock_back_off(&pause_us, PAUSE_LONGEST_US);
+    }
+}
+
+struct crew *crew_start(const struct engine_settings *settings, struct engine **engines, size_t count)
+{
+    struct crew *crew = memory_alloc(sizeof *crew);
+
+    crew->workers = memory_alloc(count * sizeof *crew->workers);
+    crew->count = count;
+    crew->shares_dns = settings->rules.trusted_resolvers.count;
+    subscribers_init(&crew->subscribers, settings, NULL, NULL);
+    for (size_t i = 0; i < count; i++) {
+        ring_init(&crew->workers[i].ring, RING_SIZE);
+        crew->workers[i].engine = engines[i];
+        crew->workers[i].thread = thread_start("worker", work, &crew->workers[i]);
+    }
+    return crew;
+}
+
+void crew_share_dns(struct crew *crew)
+{
+    crew->shares_dns = true;
+}
+
+/* An IPv6 subscriber has a whole /64. */
+static uint64_t spread(const struct address *address)
+{
+    return hash_mix(address->words[address_is_v4(address)]);
+}
+
+/* How likely this end is the subscriber, and the number that picks its worker. */
+static int weigh_end(struct crew *crew, const struct packet *packet, size_t end, uint64_t *number)
+{
+    const struct address *address = &packet->addresses[end];
+    uint32_t found = subscribers_find(&crew->subscribers, address, packet->kind, packet->stamp.clock_us);
+    struct binding *binding = subscribers_at(&crew->subscribers, found);
+
+    *number = spread(address);
+    if (!found)
+        return prefix_list_contains(&crew->subscribers.settings->subscribers.prefixes, address)
+                   ? 2
+                   : address_is_private(address);
+    binding->active_us = packet->stamp.clock_us;
+    if (!binding->is_static && binding->addresses[SLOT_V4].length)
+        *number = spread(&binding->addresses[SLOT_V4].base);
+    return 3;
+}
+
+/* The same worker for both directions, and for all of one subscriber's flows wherever that can be told. */
+static size_t steer(struct crew *crew, const struct packet *packet)
+{
+    uint64_t numbers[2];
+
+    if (packet->side != SIDE_UNKNOWN)
+        return spread(&packet->addresses[packet->side]) % crew->count;
+    int lead = weigh_end(crew, packet, 0, &numbers[0]) - weigh_end(crew, packet, 1, &numbers[1]);
+    return (lead ? numbers[lead < 0] : numbers[0] + numbers[1]) % crew->count;
+}
+
+static void send_packet(struct worker *worker, const struct packet *packet, bool observe_only)
+{
+    struct message *message = ring_reserve_wait(&worker->ring, sizeof *message + packet->ip.len);
+
+    message->order = ORDER_PACKET;
+    message->packet = *packet;
+    message->packet.observe_only = observe_only;
+    message->packet.ip.data = (uint8_t *)(message + 1);
+    span_put(message + 1, packet->ip);
+}
+
+void crew_dispatch(void *context, struct packet *packets, size_t count)
+{
+    struct crew *crew = context;
+
+    for (const struct packet *packet = packets; packet < packets + count; packet++) {
+        bool is_radius = subscribers_may_learn_from(&crew->subscribers, packet);
+        if (is_radius) {
+            subscribers_sweep(&crew->subscribers, packet->stamp.clock_us);
+            subscribers_learn(&crew->subscribers, packet);
+        }
+        size_t owner = steer(crew, packet);
+        send_packet(&crew->workers[owner], packet, false);
+        if (!is_radius && !(engine_may_learn_names_from(packet) && crew->shares_dns))
+            continue;
+        for (size_t i = 0; i < crew->count; i++)
+            if (i != owner)
+                send_packet(&crew->workers[i], packet, true);
+    }
+    for (size_t i = 0; i < crew->count; i++)
+        ring_publish(&crew->workers[i].ring);
+}
+
+static void send_order(struct crew *crew, enum order order, uint64_t clock_us, enum cause cause)
+{
+    for (size_t i = 0; i < crew->count; i++) {
+        struct message *message = ring_reserve_wait(&crew->workers[i].ring, sizeof *message);
+        *message = (struct message){(uint8_t)order, (uint8_t)cause, .packet.stamp.clock_us = clock_us};
+        ring_publish(&crew->workers[i].ring);
+    }
+}
+
+void crew_advance(struct crew *crew, uint64_t clock_us)
+{
+    send_order(crew, ORDER_ADVANCE, clock_us, 0);
+}
+
+void crew_finish(struct crew *crew, uint64_t clock_us, enum cause cause)
+{
+    send_order(crew, ORDER_FINISH, clock_us, cause);
+    for (size_t i = 0; i < crew->count; i++) {
+        pthread_join(crew->workers[i].thread, NULL);
+        ring_free(&crew->workers[i].ring);
+    }
+    subscribers_free(&crew->subscribers);
+    free(crew->workers);
+    free(crew);
+}

@@ -1,0 +1,17 @@
+/* The inline proxy: DPDK, two ports and the threads between them. One to a process. */
+#pragma once
+
+#include "dataplane/dpdk/settings.h"
+#include "dataplane/pipeline.h"
+
+struct proxy;
+
+/* Opens the ports. Frames wait there until proxy_start(). */
+int proxy_open(const struct inline_settings *settings, struct proxy **proxy);
+/* How many lanes the pipeline needs. */
+size_t proxy_lanes(const struct proxy *proxy);
+void proxy_start(struct proxy *proxy, struct pipeline *pipeline);
+/* Call it often: frames for a port with no link are dropped uncounted. */
+void proxy_check_links(struct proxy *proxy);
+/* Stops forwarding, closes the ports, adds to `counters` and frees the proxy. */
+void proxy_close(struct proxy *proxy, struct counters *counters);

@@ -1,0 +1,32 @@
+/* What the configuration says to `inline`. It needs no DPDK, so that every command can check it. */
+#pragma once
+
+#include "common/address.h"
+#include "common/config.h"
+
+enum driver {
+    DRIVER_AUTO,
+    DRIVER_AF_XDP,
+    DRIVER_AF_PACKET,
+};
+
+enum dispatch {
+    DISPATCH_AUTO,
+    DISPATCH_SOFTWARE,
+    DISPATCH_QUEUES,
+};
+
+struct inline_settings {
+    const char *access, *network;
+    uint32_t workers;
+    uint32_t mtu;   /* of ports that are not kernel interfaces */
+    uint8_t driver; /* for kernel interfaces */
+    uint8_t dispatch;
+    bool busy_poll;
+    struct u32_list cores;
+    struct prefix_list gtp_endpoints;
+    struct string_list eal;
+};
+
+void inline_settings_init(struct inline_settings *settings);
+extern const struct config_field inline_fields[];

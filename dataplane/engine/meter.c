@@ -1,0 +1,173 @@
+/* Usage into records. */
+#include "common/clock.h"
+#include "dataplane/engine/state.h"
+
+/* How long an interim record waits for a verdict, so that early bytes can go to the final service. */
+#define VERDICT_WAIT_US MINUTE_US
+#define VERDICT_WAIT_BYTES (512 * KIB)
+/* Under a time tariff, a silence up to this long counts as use. */
+#define BRIDGED_SECONDS 10
+#define KEY_SECONDS 0x7365636f6e6473
+
+struct meter *meter_newest(const struct engine *engine, struct flow *flow)
+{
+    struct meter *meter = &flow->first;
+    while (meter->next)
+        meter = meter_next(engine, meter);
+    return meter;
+}
+
+static uint64_t next_cut(const struct engine *engine)
+{
+    uint64_t period_us = engine->limits->aggregate;
+    return period_us ? (engine->clock_us / period_us + 1) * period_us : engine->clock_us + engine->limits->interim_time;
+}
+
+/* Each second counts once for a subscriber and service, however many flows are active in it. */
+static void count_seconds(struct engine *engine, const struct flow *flow, struct meter *meter)
+{
+    const struct service *service = service_at(meter->service);
+    const struct module *module = modules[meter->label.module];
+    struct memo *memo = &engine->classifier.memo;
+
+    if (!service || service->mode != MODE_TIME || (module && module->keeps_time))
+        return;
+    uint64_t key = hash_add(hash_add(hash_secret() + KEY_SECONDS, verdict_person(engine, flow)), meter->service);
+    uint64_t second = engine->clock_us / SECOND_US + 1;
+    uint64_t last = memo_get(memo, key, engine->clock_us);
+    if (last == second)
+        return;
+    meter->label.seconds += (uint32_t)(last ? second - last : 1);
+    memo_put(memo, key, second, (second + BRIDGED_SECONDS) * SECOND_US);
+}
+
+void meter_count_slowly(struct engine *engine, struct flow *flow, struct meter *meter, const struct charge *charge)
+{
+    if (meter->cut_at_us && engine->clock_us >= meter->cut_at_us + (meter->service ? 0 : VERDICT_WAIT_US))
+        meter_write(engine, flow, meter, CAUSE_TIME);
+    if (!meter->cut_at_us) {
+        meter->cut_at_us = next_cut(engine);
+        meter->start_us = meter->end_us = charge->time_us;
+    }
+    meter->start_us = min_u64(meter->start_us, charge->time_us);
+    meter->retransmitted[charge->direction] += charge->retransmitted;
+    meter->label.flags |= charge->flags;
+    meter_add(meter, charge);
+    if (flow->state & FLOW_TIMED)
+        count_seconds(engine, flow, meter);
+    if (meter->bytes[UP] + meter->bytes[DOWN] >= engine->interim_volume + (meter->service ? 0 : VERDICT_WAIT_BYTES))
+        meter_write(engine, flow, meter, CAUSE_VOLUME);
+}
+
+static void fill_usage(struct record *record, const struct meter *meter)
+{
+    for (size_t direction = UP; direction <= DOWN; direction++) {
+        record->bytes[direction] = meter->bytes[direction];
+        record->packets[direction] = meter->packets[direction];
+        record->retransmitted_bytes[direction] = meter->retransmitted[direction];
+    }
+    record->start_us = meter->start_us;
+    record->end_us = meter->end_us;
+    record->seconds = meter->label.seconds;
+    record->events = meter->label.events;
+    record->flags = meter->label.flags & (uint16_t) ~(LABEL_RESOLVED | LABEL_COUNTED);
+}
+
+static void fill_flow(struct record *record, const struct engine *engine, const struct flow *flow)
+{
+    record->subscriber_ip = flow->addresses[UP];
+    record->server_ip = flow->addresses[DOWN];
+    record->subscriber_port = flow->ports[UP];
+    record->server_port = flow->ports[DOWN];
+    record->transport = flow->transport;
+    record->has_subscriber_ip = record->has_flow = true;
+    record->has_ports = flow->kind & KIND_PORTS;
+    record->has_bearer = flow->binding;
+    if (flow->binding)
+        record->bearer = subscribers_at(&engine->subscribers, flow->binding)->bearer;
+}
+
+static void fill_label(struct record *record, const struct label *label)
+{
+    record->module = module_name(label->module, record->transport);
+    record->app = app_name(label->app);
+    record->status = label->status;
+    record->mms = label->mms;
+    record->method_len = label->method_len;
+    record->host_len = label->host_len;
+    record->url_len = label->url_len;
+}
+
+/* For a record that cannot wait until its label is settled. */
+static uint16_t provisional_service(struct engine *engine, const struct flow *flow, struct meter *meter)
+{
+    unsigned client = flow_turn(flow, TO_SERVER);
+
+    if (!meter->label.app) {
+        struct app app = app_of_endpoints(engine->classifier.apps, flow->transport, &flow->addresses[client],
+                                          flow->ports[client], &flow->addresses[!client], flow->ports[!client]);
+        meter->label.app = app.id;
+        meter->label.category = app.category;
+    }
+    return verdict_match(engine, flow, meter);
+}
+
+static void write_record(struct engine *engine, struct flow *flow, struct meter *meter, enum cause cause)
+{
+    const struct label *label = &meter->label;
+    const struct service *service =
+        service_at(meter->service ? meter->service : provisional_service(engine, flow, meter));
+    size_t text_len = (size_t)label->method_len + label->host_len + label->url_len;
+    bool aggregates = engine->limits->aggregate && !engine->options.witness;
+    struct record part;
+    struct record *record = aggregates ? &part : ring_reserve_wait(engine->records, sizeof *record + text_len);
+
+    flow->id_seed += HASH_GOLDEN;
+    record->id[0] = meter->start_us;
+    record->id[1] = hash_mix(flow->id_seed);
+    record->cause = (uint8_t)cause;
+    record->service = service;
+    fill_usage(record, meter);
+    fill_flow(record, engine, flow);
+    if (service && service->counts_requests)
+        record->events = !(label->flags & LABEL_COUNTED) && label->status / 100 == 2;
+    if (aggregates) {
+        aggregates_add(engine, record, meter->cut_at_us);
+        return;
+    }
+    fill_label(record, label);
+    memcpy(record->text, heap_at(&engine->classifier.names, label->text), text_len);
+    if (engine->options.witness) {
+        struct facts facts = verdict_facts(engine, flow, meter);
+        engine->options.witness(engine->options.context, record, &facts);
+    }
+}
+
+void meter_write(struct engine *engine, struct flow *flow, struct meter *meter, enum cause cause)
+{
+    struct label *label = &meter->label;
+
+    if (!meter->cut_at_us)
+        return;
+    write_record(engine, flow, meter, cause);
+    memset(meter->bytes, 0, sizeof meter->bytes);
+    memset(meter->packets, 0, sizeof meter->packets);
+    memset(meter->retransmitted, 0, sizeof meter->retransmitted);
+    meter->cut_at_us = label->seconds = label->events = 0;
+    if (label->status / 100 == 2)
+        label->flags |= LABEL_COUNTED;
+}
+
+void meter_retire(struct engine *engine, struct flow *flow, enum cause cause)
+{
+    struct heap *names = &engine->classifier.names;
+    uint32_t next = flow->first.next;
+
+    meter_write(engine, flow, &flow->first, cause);
+    label_clear_text(&flow->first.label, names);
+    flow->first = *meter_at(engine, flow, next);
+    heap_give(names, next, sizeof(struct meter));
+    for (size_t direction = UP; direction <= DOWN; direction++)
+        if (flow->target[direction] == next)
+            flow->target[direction] = 0;
+}

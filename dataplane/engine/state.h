@@ -1,0 +1,256 @@
+/* The engine's tables, and what its files call of each other. Nothing outside this folder includes it. */
+#pragma once
+
+#include "classifiers/dispatch.h"
+#include "dataplane/engine/engine.h"
+#include "dataplane/engine/subscribers.h"
+
+/* A tick is 2^17 microseconds, about an eighth of a second, and the wheel goes round in nine minutes. */
+#define TICK_SHIFT 17
+#define WHEEL_SLOTS 4096
+
+/* In label.flags, beside enum flag: a trusted resolver gave the server's address for the label's host. */
+#define LABEL_RESOLVED 0x8000
+/* Likewise: an earlier record has carried the transaction's success, so it is no new event. */
+#define LABEL_COUNTED 0x4000
+
+/* The usage of one transaction that is not in a record yet. What every packet touches comes first. */
+struct meter {
+    uint32_t bytes[2], packets[2];
+    uint64_t end_us;
+    uint64_t cut_at_us; /* on the clock: when an interim record is due; 0 while the meter is empty */
+    uint64_t start_us;
+    uint32_t retransmitted[2];
+    struct label label;
+    uint32_t next; /* the following transaction: a block of the names heap */
+    uint16_t number;
+    uint16_t service; /* 0 until the label is settled */
+};
+
+enum flow_state {
+    FLOW_LIVE = 1 << 0,
+    FLOW_INSPECTING = 1 << 1,
+    FLOW_TIMED = 1 << 2,  /* the engine measures its seconds */
+    FLOW_SERVES = 1 << 3, /* the subscriber is the server */
+    FLOW_MIDSTREAM = 1 << 4,
+    FLOW_FROM_RADIUS = 1 << 5, /* its binding will say when it ends, so the flow need not look */
+    FLOW_SIDE_GUESSED = 1 << 6,
+    FLOW_RESET = 1 << 7,
+    FLOW_FIN = 1 << 8, /* this and the next are two bits each: shift by the direction */
+    FLOW_SEQ_KNOWN = 1 << 10,
+};
+
+#define FLOW_BOTH_FINS (FLOW_FIN << UP | FLOW_FIN << DOWN)
+
+struct links {
+    uint32_t previous, next;
+};
+
+/* Three cache lines. A packet of a classified flow touches the first two. Arrays of two are by direction. */
+struct flow {
+    struct address addresses[2]; /* the sender in that direction, so the subscriber comes first */
+    uint16_t ports[2];
+    uint8_t transport;
+    uint8_t kind;
+    uint16_t state;
+    uint32_t next_seq[2];   /* after the highest byte seen */
+    uint32_t wanted_seq[2]; /* the next byte that the module needs */
+    uint64_t last_us;
+
+    uint64_t id_seed;
+    uint32_t target[2]; /* the meter that payload counts toward: a block, or 0 for `first` */
+    uint32_t inspector; /* block of the buffers heap, as is the next */
+    uint32_t holes;
+    uint32_t binding;
+    uint16_t epoch;
+    uint16_t wheel_slot;
+    struct meter first; /* the oldest open transaction */
+
+    struct links wheel, siblings;
+};
+
+/* What one packet adds to a meter. */
+struct charge {
+    uint64_t time_us;
+    uint32_t bytes, packets, retransmitted;
+    uint16_t flags;
+    uint8_t direction;
+};
+
+/* With a flow from its first payload until its module has finished. */
+struct inspector {
+    struct inspection inspection;
+    uint32_t held[2]; /* segments that came early, by sequence number */
+    uint32_t held_count;
+};
+
+/* A module's session with the engine's side of it. */
+struct visit {
+    struct session session;
+    struct engine *engine;
+    struct flow *flow;
+    struct charge charge; /* the part of the packet that is not counted yet */
+    struct span payload;  /* the captured bytes that it covers */
+    uint32_t payload_len; /* and how many that is on the wire */
+};
+
+struct aggregates {
+    struct pool pool;
+    struct hash_index index;
+    uint64_t due_us;
+};
+
+struct engine {
+    struct pool flows;
+    struct hash_index index;
+    uint64_t hash_keys[4];
+    uint64_t clock_us;
+    uint64_t tick; /* the next one to run */
+    uint32_t interim_volume;
+    /* A flow with another epoch looks again at who it belongs to and which rule it matches. By FLOW_FROM_RADIUS. */
+    uint16_t epochs[2];
+    const struct rules *rules;
+    struct rules_scratch *scratch;
+    struct engine_options options;
+    const struct flow_settings *limits;
+    struct ring *records;
+    struct classifier classifier;
+    struct subscribers subscribers;
+    struct aggregates aggregates;
+    struct counters counters;
+    uint32_t evict_at;
+    uint32_t wheel[WHEEL_SLOTS];
+    _Atomic(const struct rules *) rules_offered, rules_in_use;
+};
+
+static inline struct flow *flow_at(const struct engine *engine, uint32_t number)
+{
+    return (struct flow *)engine->flows.items + number;
+}
+
+static inline uint32_t flow_number(const struct engine *engine, const struct flow *flow)
+{
+    return (uint32_t)(flow - flow_at(engine, 0));
+}
+
+static inline uint16_t flow_epoch_now(const struct engine *engine, const struct flow *flow)
+{
+    return engine->epochs[(flow->state & FLOW_FROM_RADIUS) != 0];
+}
+
+static inline bool flow_is_closing(const struct flow *flow)
+{
+    return flow->state & FLOW_RESET || (flow->state & FLOW_BOTH_FINS) == FLOW_BOTH_FINS;
+}
+
+/* Turns a direction into an enum toward, and back. */
+static inline unsigned flow_turn(const struct flow *flow, unsigned way)
+{
+    return way ^ ((flow->state & FLOW_SERVES) != 0);
+}
+
+/* The same for both directions. */
+static inline uint32_t flow_hash(const struct engine *engine, const struct address *addresses, const uint16_t *ports)
+{
+    const uint64_t *keys = engine->hash_keys;
+    uint64_t sum = 0;
+
+    for (size_t i = 0; i < 2; i++)
+        sum +=
+            hash_fold(hash_fold(addresses[i].words[0] ^ keys[0], addresses[i].words[1] ^ keys[1]) ^ ports[i], keys[2]);
+    return (uint32_t)hash_fold(sum, keys[3]);
+}
+
+static inline bool seq_after(uint32_t a, uint32_t b)
+{
+    return (int32_t)(a - b) > 0;
+}
+
+/* flow.c */
+struct flow *flow_open(struct engine *engine, const struct packet *packet, uint32_t hash, unsigned *direction);
+void flow_close(struct engine *engine, struct flow *flow, enum cause cause);
+/* Catches up with bindings and rules. False when that closed the flow. */
+bool flow_refresh(struct engine *engine, struct flow *flow);
+binding_ended_fn flow_leave_binding;
+/* Call when the flow's idle time has become shorter. */
+void flow_reschedule(struct engine *engine, struct flow *flow);
+/* Closes the flows in this tick's slot that have been idle long enough. */
+void flow_expire(struct engine *engine, uint64_t tick, uint64_t now_tick);
+enum cause flow_natural_cause(const struct flow *flow, enum cause otherwise);
+
+/* sides.c: the direction of a flow's first packet, and the state bits that follow from it. */
+unsigned sides_choose(struct engine *engine, const struct packet *packet, uint16_t *state);
+
+/* meter.c */
+static inline struct meter *meter_at(const struct engine *engine, struct flow *flow, uint32_t block)
+{
+    return block ? heap_at(&engine->classifier.names, block) : &flow->first;
+}
+
+static inline struct meter *meter_next(const struct engine *engine, const struct meter *meter)
+{
+    return meter->next ? heap_at(&engine->classifier.names, meter->next) : NULL;
+}
+
+struct meter *meter_newest(const struct engine *engine, struct flow *flow);
+void meter_count_slowly(struct engine *engine, struct flow *flow, struct meter *meter, const struct charge *charge);
+/* Writes the record of what the meter holds, if anything, and empties it. */
+void meter_write(struct engine *engine, struct flow *flow, struct meter *meter, enum cause cause);
+/* Writes and removes the oldest transaction, which must not be the only one. */
+void meter_retire(struct engine *engine, struct flow *flow, enum cause cause);
+
+static inline void meter_add(struct meter *meter, const struct charge *charge)
+{
+    meter->bytes[charge->direction] += charge->bytes;
+    meter->packets[charge->direction] += charge->packets;
+    meter->end_us = max_u64(meter->end_us, charge->time_us);
+}
+
+static inline void meter_count(struct engine *engine, struct flow *flow, struct meter *meter,
+                               const struct charge *charge)
+{
+    if (UNLIKELY(engine->clock_us >= meter->cut_at_us || charge->time_us < meter->end_us ||
+                 (charge->retransmitted | charge->flags | (flow->state & FLOW_TIMED)) ||
+                 meter->bytes[UP] + meter->bytes[DOWN] + charge->bytes >= engine->interim_volume))
+        meter_count_slowly(engine, flow, meter, charge);
+    else
+        meter_add(meter, charge);
+}
+
+/* verdict.c */
+struct facts verdict_facts(const struct engine *engine, const struct flow *flow, const struct meter *meter);
+/* The service for what the label says now. It updates the label's flags and nothing else. */
+uint16_t verdict_match(struct engine *engine, const struct flow *flow, struct meter *meter);
+void verdict_settle(struct engine *engine, struct flow *flow, struct meter *meter);
+/* After a change of rules or bearer: usage so far stays with the old service. */
+void verdict_review(struct engine *engine, struct flow *flow);
+void verdict_learn_names(struct engine *engine, const struct packet *packet);
+/* A hash of who the flow belongs to, or of its address when that is not known. */
+uint64_t verdict_person(const struct engine *engine, const struct flow *flow);
+
+/* tcp.c */
+bool tcp_starts_anew(const struct flow *flow, const struct packet *packet, unsigned direction);
+/* For any segment but the plain next one. Returns how many of its bytes count as retransmitted. */
+uint32_t tcp_track(struct engine *engine, struct flow *flow, const struct packet *packet, unsigned direction);
+void tcp_forget_holes(struct engine *engine, struct flow *flow);
+
+/* visit.c */
+/* Shows a packet with payload to the flow's module, and counts it. */
+void visit_packet(struct engine *engine, struct flow *flow, const struct packet *packet, const struct charge *charge);
+/* Ends inspection, with whatever is known by now. */
+void visit_end(struct engine *engine, struct flow *flow);
+/* Feeds `data`, part of `visit->payload`, and may count some of `visit->charge`. */
+void visit_feed(struct visit *visit, struct span data);
+void visit_count_rest(struct visit *visit);
+
+/* reassembly.c */
+void reassembly_add(struct visit *visit, const struct packet *packet, const struct charge *charge);
+/* Delivers everything that is held, gaps or not. */
+void reassembly_drain(struct visit *visit);
+
+/* aggregate.c */
+void aggregates_init(struct aggregates *aggregates, uint32_t capacity);
+void aggregates_free(struct aggregates *aggregates);
+void aggregates_add(struct engine *engine, const struct record *record, uint64_t period_end_us);
+/* Writes those whose period ended by `until_us`. */
+void aggregates_write(struct engine *engine, uint64_t until_us);

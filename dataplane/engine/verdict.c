@@ -1,0 +1,98 @@
+/* Asks the rules for a transaction's service. */
+#include "classifiers/dns.h"
+#include "common/clock.h"
+#include "dataplane/engine/state.h"
+
+/* Handsets keep using an address well past a short TTL. */
+#define RESOLVED_SHORTEST_US HOUR_US
+#define RESOLVED_LONGEST_US DAY_US
+#define KEY_RESOLVED 0x646e73
+
+uint64_t verdict_person(const struct engine *engine, const struct flow *flow)
+{
+    return flow->binding ? subscribers_at(&engine->subscribers, flow->binding)->person
+                         : address_hash(0, &flow->addresses[UP]);
+}
+
+struct facts verdict_facts(const struct engine *engine, const struct flow *flow, const struct meter *meter)
+{
+    const struct label *label = &meter->label;
+    struct label_text text = label_read(label, &engine->classifier.names);
+
+    return (struct facts){
+        .module = rules_module_number(label->module, flow->transport),
+        .app = {label->app, label->category},
+        .host = text.host,
+        .url = text.url[0],
+        .server = &flow->addresses[DOWN],
+        .port = label->control_port ? label->control_port : flow->ports[DOWN],
+        .resolved = label->flags & LABEL_RESOLVED,
+        .bearer = flow->binding ? &subscribers_at(&engine->subscribers, flow->binding)->bearer : NULL,
+    };
+}
+
+static uint64_t resolved_key(struct span host, const struct address *address)
+{
+    return hash_bytes(address_hash(hash_secret() + KEY_RESOLVED, address), host);
+}
+
+static void learn_name(void *context, struct span name, const struct address *address, uint32_t ttl_s)
+{
+    struct engine *engine = context;
+    uint64_t lifetime_us = min_u64(max_u64(ttl_s * SECOND_US, RESOLVED_SHORTEST_US), RESOLVED_LONGEST_US);
+
+    if (rules_pin_by_dns(engine->rules, name))
+        memo_put(&engine->classifier.memo, resolved_key(name, address), 1, engine->clock_us + lifetime_us);
+}
+
+void verdict_learn_names(struct engine *engine, const struct packet *packet)
+{
+    if (prefix_list_contains(&engine->rules->trusted_resolvers, &packet->addresses[0]))
+        dns_each_address(packet_payload(packet), learn_name, engine);
+}
+
+uint16_t verdict_match(struct engine *engine, const struct flow *flow, struct meter *meter)
+{
+    struct label *label = &meter->label;
+    bool mismatch = false;
+
+    if (!engine->rules->count)
+        return SERVICE_NONE;
+    struct facts facts = verdict_facts(engine, flow, meter);
+    if (engine->rules->trusted_resolvers.count &&
+        memo_get(&engine->classifier.memo, resolved_key(facts.host, facts.server), engine->clock_us)) {
+        label->flags |= LABEL_RESOLVED;
+        facts.resolved = true;
+    }
+    uint16_t service = rules_match(engine->rules, &facts, engine->scratch, &mismatch);
+    label->flags = (uint16_t)((label->flags & ~FLAG_PIN_MISMATCH) | (mismatch ? FLAG_PIN_MISMATCH : 0));
+    return service;
+}
+
+static void assign(struct flow *flow, struct meter *meter, uint16_t service)
+{
+    meter->service = service;
+    if (service_at(service) && service_at(service)->mode == MODE_TIME)
+        flow->state |= FLOW_TIMED;
+}
+
+void verdict_settle(struct engine *engine, struct flow *flow, struct meter *meter)
+{
+    /* The host may have changed since the last verdict. */
+    meter->label.flags &= (uint16_t)~LABEL_RESOLVED;
+    assign(flow, meter, verdict_match(engine, flow, meter));
+}
+
+void verdict_review(struct engine *engine, struct flow *flow)
+{
+    for (struct meter *meter = &flow->first; meter; meter = meter_next(engine, meter)) {
+        if (!meter->service)
+            continue;
+        struct meter trial = *meter;
+        uint16_t service = verdict_match(engine, flow, &trial);
+        if (service == meter->service)
+            continue;
+        meter_write(engine, flow, meter, CAUSE_SERVICE_CHANGE);
+        assign(flow, meter, verdict_match(engine, flow, meter));
+    }
+}

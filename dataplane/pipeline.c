@@ -1,0 +1,102 @@
+#include "dataplane/pipeline.h"
+
+#include <stdlib.h>
+
+#include "dataplane/crew.h"
+
+struct pipeline {
+    size_t workers, lanes;
+    struct intake *intakes[WORKERS_MAX];
+    struct engine *engines[WORKERS_MAX];
+    struct ring rings[WORKERS_MAX];
+    struct crew *crew; /* NULL when the lanes run the engines */
+    struct writer *writer;
+};
+
+static void run_engine(void *engine, struct packet *packets, size_t count)
+{
+    engine_process(engine, packets, count);
+}
+
+struct pipeline *pipeline_start(const struct pipeline_options *options)
+{
+    struct pipeline *pipeline = memory_alloc(sizeof *pipeline);
+    struct engine_options engine = options->engine;
+
+    pipeline->workers = options->workers;
+    pipeline->lanes = options->lanes;
+    for (size_t i = 0; i < options->workers; i++) {
+        ring_init(&pipeline->rings[i], options->record_ring_size);
+        pipeline->engines[i] = engine_create(&engine, &pipeline->rings[i]);
+        /* Lanes have separate clocks, which alone would not keep their ids apart. */
+        engine.id_salt += options->lanes > 1;
+    }
+    if (options->lanes < options->workers)
+        pipeline->crew = crew_start(engine.settings, pipeline->engines, options->workers);
+    for (size_t i = 0; i < options->lanes; i++) {
+        pipeline->intakes[i] = memory_alloc(sizeof(struct intake));
+        if (pipeline->crew)
+            intake_init(pipeline->intakes[i], options->gtp_endpoints, crew_dispatch, pipeline->crew);
+        else
+            intake_init(pipeline->intakes[i], options->gtp_endpoints, run_engine, pipeline->engines[i]);
+    }
+    pipeline->writer = writer_start(pipeline->rings, options->workers, options->sink, options->tally);
+    return pipeline;
+}
+
+struct intake *pipeline_intake(struct pipeline *pipeline, size_t lane)
+{
+    return pipeline->intakes[lane];
+}
+
+void pipeline_advance(struct pipeline *pipeline, size_t lane, uint64_t time_us)
+{
+    struct intake *intake = pipeline->intakes[lane];
+
+    intake_flush(intake);
+    intake_advance(intake, time_us);
+    if (pipeline->crew)
+        crew_advance(pipeline->crew, intake->stamp.clock_us);
+    else
+        engine_advance(pipeline->engines[lane], intake->stamp.clock_us);
+}
+
+bool pipeline_has_failed(const struct pipeline *pipeline)
+{
+    return writer_has_failed(pipeline->writer);
+}
+
+void pipeline_change_rules(struct pipeline *pipeline, const struct rules *rules)
+{
+    if (pipeline->crew && rules->trusted_resolvers.count)
+        crew_share_dns(pipeline->crew);
+    for (size_t i = 0; i < pipeline->workers; i++)
+        engine_offer_rules(pipeline->engines[i], rules);
+    for (size_t i = 0; i < pipeline->workers; i++)
+        while (engine_rules_in_use(pipeline->engines[i]) != rules)
+            clock_sleep(MILLISECOND_US);
+}
+
+int pipeline_finish(struct pipeline *pipeline, enum cause cause, struct counters *counters)
+{
+    for (size_t i = 0; i < pipeline->lanes; i++) {
+        struct intake *intake = pipeline->intakes[i];
+        intake_finish(intake);
+        if (pipeline->crew)
+            crew_finish(pipeline->crew, intake->stamp.clock_us, cause);
+        else
+            engine_finish(pipeline->engines[i], intake->stamp.clock_us, cause);
+        counters_add(counters, &intake->counters);
+        intake_free(intake);
+        free(intake);
+    }
+    int error = writer_stop(pipeline->writer);
+    for (size_t i = 0; i < pipeline->workers; i++) {
+        struct counters own = engine_counters(pipeline->engines[i]);
+        counters_add(counters, &own);
+        engine_free(pipeline->engines[i]);
+        ring_free(&pipeline->rings[i]);
+    }
+    free(pipeline);
+    return error;
+}

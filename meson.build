@@ -1,0 +1,34 @@
+project('tollgate', 'c',
+  version: '0.1.0',
+  license: 'GPL-3.0-or-later',
+  meson_version: '>=1.0',
+  default_options: ['c_std=gnu11', 'warning_level=2', 'werror=true', 'optimization=2', 'debug=true', 'b_lto=true'])
+
+cc = meson.get_compiler('c')
+add_project_arguments('-D_GNU_SOURCE', '-Wconversion', '-Wshadow', '-Wmissing-prototypes',
+  '-DTOLLGATE_VERSION="@0@"'.format(meson.project_version()), language: 'c')
+root = include_directories('.')
+
+libraries = [cc.find_library('csv'), cc.find_library('resolv'), dependency('threads')]
+foreach name : ['jansson', 'libgcrypt', 'libhs', 'libndpi', 'libpcap', 'libzstd', 'rdkafka', 'yaml-0.1', 'zlib']
+  libraries += dependency(name, include_type: 'system')
+endforeach
+
+sources = []
+subdir('common')
+subdir('classifiers')
+subdir('cdr')
+subdir('sig')
+subdir('dataplane')
+core = declare_dependency(
+  link_with: static_library('core', sources, include_directories: root, dependencies: libraries),
+  include_directories: root,
+  dependencies: libraries)
+
+subdir('cli')
+tollgate = executable('tollgate', cli_sources, tollgate_sources, dependencies: core, install: true)
+
+dpdk = dependency('libdpdk', required: get_option('inline'), include_type: 'system')
+if dpdk.found()
+  executable('tollgate-inline', cli_sources, inline_sources, dpdk_sources, dependencies: [core, dpdk], install: true)
+endif
