@@ -32,3 +32,8 @@ dpdk = dependency('libdpdk', required: get_option('inline'), include_type: 'syst
 if dpdk.found()
   executable('tollgate-inline', cli_sources, inline_sources, dpdk_sources, dependencies: [core, dpdk], install: true)
 endif
+
+cmocka = dependency('cmocka', required: get_option('tests'))
+if cmocka.found()
+  subdir('tests/unit')
+endif

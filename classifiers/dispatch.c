@@ -7,6 +7,8 @@
 #define PROBES_MAX 12
 #define OPENING_MAX 2048
 #define APP_PACKETS_MAX 24
+/* nDPI knows TCP protocols by their openings, so more of the middle of one rarely helps. */
+#define APP_PACKETS_MIDSTREAM_MAX 3
 #define MEMO_ENTRIES (1u << 19)
 
 void classifier_init(struct classifier *classifier, const struct port_map *ports, size_t names_size,
@@ -185,7 +187,7 @@ static void show_to_ndpi(struct session *session, struct span ip_packet)
     }
     void *flow = heap_at(&classifier->buffers, inspection->app_flow);
     struct app_verdict verdict = app_inspect(classifier->apps, flow, ip_packet, session->clock_us);
-    if (!verdict.final && ++inspection->app_packets == APP_PACKETS_MAX)
+    if (!verdict.final && ++inspection->app_packets >= (session->midstream ? APP_PACKETS_MIDSTREAM_MAX : APP_PACKETS_MAX))
         verdict = app_give_up(classifier->apps, flow);
     if (verdict.final)
         take_verdict(session, verdict);

@@ -48,7 +48,7 @@ static int serve(const struct arguments *arguments, const struct settings *setti
 
     tally_init(&tally);
     struct pipeline *pipeline =
-        pipeline_start(&(struct pipeline_options){.engine = {.settings = &settings->engine, .id_salt = hash_random()},
+        pipeline_start(&(struct pipeline_options){.engine = {.settings = &settings->engine, .id_salt = hash_random(), .is_live = true},
                                                   .gtp_endpoints = &settings->proxy.gtp_endpoints,
                                                   .workers = settings->proxy.workers,
                                                   .lanes = proxy_lanes(proxy),

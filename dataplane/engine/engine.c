@@ -6,6 +6,9 @@
 #include "dataplane/engine/intake.h"
 #include "dataplane/engine/state.h"
 
+#define CLOSE_AHEAD 4
+#define FLOWS_AT_FIRST (1u << 17)
+
 _Static_assert(sizeof(struct flow) == (size_t)3 * CACHE_LINE, "a flow fills three cache lines");
 _Static_assert(offsetof(struct flow, first.start_us) == (size_t)2 * CACHE_LINE, "counting touches two of them");
 
@@ -30,7 +33,7 @@ struct engine *engine_create(const struct engine_options *options, struct ring *
     for (size_t i = 0; i < COUNT_OF(engine->hash_keys); i++)
         engine->hash_keys[i] = hash_random() | 1;
     pool_init(&engine->flows, settings->flows.max, sizeof(struct flow));
-    hash_index_init(&engine->index, settings->flows.max);
+    hash_index_init(&engine->index, options->is_live ? settings->flows.max : min_u32(settings->flows.max, FLOWS_AT_FIRST));
     classifier_init(&engine->classifier, &settings->ports, settings->flows.name_memory, settings->flows.buffer_memory);
     subscribers_init(&engine->subscribers, settings, flow_leave_binding, engine);
     aggregates_init(&engine->aggregates, settings->flows.aggregate ? settings->flows.max : 0);
@@ -104,6 +107,8 @@ void engine_finish(struct engine *engine, uint64_t clock_us, enum cause cause)
     set_clock(engine, clock_us);
     for (uint32_t number = 1; number <= engine->flows.highest; number++) {
         struct flow *flow = flow_at(engine, number);
+        if (number + CLOSE_AHEAD <= engine->flows.highest)
+            flow_prefetch_for_closing(engine, flow + CLOSE_AHEAD);
         if (flow->state & FLOW_LIVE)
             flow_close(engine, flow, flow_natural_cause(flow, cause));
     }
@@ -209,8 +214,23 @@ static inline void count_packet(struct engine *engine, const struct packet *pack
         meter_count(engine, flow, meter_at(engine, flow, flow->target[direction]), &charge);
 }
 
+/* What a packet will need beyond its flow's first two lines, if it is one for the module. */
+static inline void prefetch_inspection(const struct engine *engine, const struct flow *flow, const struct packet *packet)
+{
+    const struct heap *buffers = &engine->classifier.buffers;
+
+    if (flow->state & FLOW_INSPECTING && packet->payload_len) {
+        __builtin_prefetch(&flow->first.label, 1);
+        __builtin_prefetch(heap_at(buffers, flow->inspector), 1);
+    }
+    if (flow->holes)
+        __builtin_prefetch(heap_at(buffers, flow->holes), 1);
+}
+
+/* Each stage asks for the memory that the next one reads. */
 void engine_process(struct engine *engine, const struct packet *packets, size_t count)
 {
+    const struct flow *likely[INTAKE_BURST];
     uint32_t hashes[INTAKE_BURST];
 
     for (size_t i = 0; i < count; i++) {
@@ -219,10 +239,12 @@ void engine_process(struct engine *engine, const struct packet *packets, size_t 
     }
     for (size_t i = 0; i < count; i++) {
         struct hash_cursor cursor = hash_index_find(hashes[i]);
-        const struct flow *flow = flow_at(engine, hash_index_next(&engine->index, &cursor));
-        __builtin_prefetch(flow, 1);
-        __builtin_prefetch(&flow->first, 1);
+        likely[i] = flow_at(engine, hash_index_next(&engine->index, &cursor));
+        __builtin_prefetch(likely[i], 1);
+        __builtin_prefetch(&likely[i]->first, 1);
     }
+    for (size_t i = 0; i < count; i++)
+        prefetch_inspection(engine, likely[i], &packets[i]);
     for (size_t i = 0; i < count; i++)
         count_packet(engine, &packets[i], hashes[i]);
     ring_publish(engine->records);

@@ -92,9 +92,19 @@ static void bind_to(struct engine *engine, struct flow *flow, uint32_t number)
         flow->state |= FLOW_FROM_RADIUS;
 }
 
+void flow_prefetch_for_closing(const struct engine *engine, const struct flow *flow)
+{
+    hash_index_prefetch(&engine->index, flow_hash(engine, flow->addresses, flow->ports));
+    __builtin_prefetch(heap_at(&engine->classifier.names, flow->first.label.text));
+    __builtin_prefetch(heap_at(&engine->classifier.buffers, flow->inspector));
+    __builtin_prefetch(subscribers_at(&engine->subscribers, flow->binding));
+}
+
 void flow_close(struct engine *engine, struct flow *flow, enum cause cause)
 {
     uint32_t number = flow_number(engine, flow);
+
+    flow_prefetch_for_closing(engine, flow);
 
     visit_end(engine, flow);
     while (flow->first.next)

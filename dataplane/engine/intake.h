@@ -3,7 +3,7 @@
 
 #include "dataplane/engine/defrag.h"
 
-#define INTAKE_BURST 32
+#define INTAKE_BURST 64
 #define TUNNEL_PAIRS 1024
 
 struct frame {

@@ -169,6 +169,7 @@ static inline bool seq_after(uint32_t a, uint32_t b)
 /* flow.c */
 struct flow *flow_open(struct engine *engine, const struct packet *packet, uint32_t hash, unsigned *direction);
 void flow_close(struct engine *engine, struct flow *flow, enum cause cause);
+void flow_prefetch_for_closing(const struct engine *engine, const struct flow *flow);
 /* Catches up with bindings and rules. False when that closed the flow. */
 bool flow_refresh(struct engine *engine, struct flow *flow);
 binding_ended_fn flow_leave_binding;

@@ -92,6 +92,15 @@ static void note_end(struct engine *engine, struct flow *flow, uint8_t tcp_flags
         flow_reschedule(engine, flow);
 }
 
+/* In a connection joined late, the client's acknowledgement shows where the server's next bytes start. */
+static void learn_from_ack(struct flow *flow, const struct packet *packet, unsigned direction)
+{
+    if (flow->state & FLOW_SEQ_KNOWN << !direction || !(packet->tcp_flags & TCP_FLAG_ACK) || flow_turn(flow, direction) != TO_SERVER)
+        return;
+    flow->state |= (uint16_t)(FLOW_SEQ_KNOWN << !direction);
+    flow->next_seq[!direction] = flow->wanted_seq[!direction] = packet->ack;
+}
+
 uint32_t tcp_track(struct engine *engine, struct flow *flow, const struct packet *packet, unsigned direction)
 {
     uint32_t syn = (packet->tcp_flags & TCP_FLAG_SYN) != 0;
@@ -110,6 +119,7 @@ uint32_t tcp_track(struct engine *engine, struct flow *flow, const struct packet
         flow->wanted_seq[direction] = start + syn;
         next = start;
         flow->next_seq[direction] = start;
+        learn_from_ack(flow, packet, direction);
     }
     if (seq_after(end, next))
         flow->next_seq[direction] = end;

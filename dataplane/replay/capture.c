@@ -131,6 +131,8 @@ static inline int read_pcap_record(struct capture *capture, struct span bytes, s
     frame->time_us = get32(capture, bytes.data) * SECOND_US +
                      (interface->ticks_per_second == SECOND_US ? fraction : fraction / 1000);
     capture->at += capture->record_header_len + captured;
+    __builtin_prefetch(capture->buffer.data + capture->at);
+    __builtin_prefetch(capture->buffer.data + capture->at + CACHE_LINE);
     return GOT_FRAME;
 }
 

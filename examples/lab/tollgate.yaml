@@ -1,0 +1,30 @@
+# The reference lab. Every address is loopback or reserved for documentation.
+
+# Data services. The first rule that matches wins.
+rules:
+  - service: mms
+    rating_group: 20
+    mode: event
+    host: mmsc.example.com
+    pin: 198.51.100.20
+
+  - service: games
+    rating_group: 30
+    mode: external
+    host: games.example.com
+    pin: 198.51.100.30
+
+  - service: portal
+    rating_group: 40
+    mode: free
+    host: portal.example.com
+    pin: 198.51.100.10
+
+  - service: stream
+    rating_group: 50
+    mode: time
+    module: rtsp
+
+  - service: internet
+    rating_group: 10
+    mode: volume

@@ -1,0 +1,24 @@
+"""./dev bench [CAPTURE] [PART]..."""
+import pathlib
+import sys
+import tempfile
+
+from tests.bench import forwarding, replay
+
+PARTS = {"replay": replay.compare, "lists": replay.long_lists, "veth": forwarding.over_veth}
+
+
+def main():
+    chosen = [word for word in sys.argv[1:] if word in PARTS] or PARTS
+    captures = [pathlib.Path(word) for word in sys.argv[1:] if word not in PARTS]
+    if len(captures) > 1 or not all(path.is_file() for path in captures):
+        sys.exit(f"usage: ./dev bench [CAPTURE] [{' | '.join(PARTS)}]...")
+    with tempfile.TemporaryDirectory() as scratch:
+        scratch = pathlib.Path(scratch)
+        if captures:
+            (scratch / replay.CAPTURE).symlink_to(captures[0].resolve())
+        for name in chosen:
+            PARTS[name](scratch)
+
+
+main()
