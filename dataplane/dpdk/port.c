@@ -15,18 +15,23 @@
 #define MBUF_CACHE 256
 #define LINK_OVERHEAD (RTE_ETHER_HDR_LEN + 2 * RTE_VLAN_HLEN)
 /* An AF_XDP frame shares one page with its headroom. */
-#define AF_XDP_MTU_MAX 3000
+#define AF_XDP_ROOM_MAX 3200
 #define AF_XDP_QUEUES_MAX 16
 #define AF_PACKET_FRAMES 4096
-#define AF_PACKET_OVERHEAD 64
+#define KERNEL_HEADROOM 384
+#define SLOT_STEP 1024
 #define EAL_OWN_MIB 64
 #define RSS_TYPES (RTE_ETH_RSS_IPV4 | RTE_ETH_RSS_IPV6)
 
+/* A frame with what AF_XDP or AF_PACKET puts in front of it. */
+static uint32_t slot_size(const struct port *port)
+{
+    return (port->frame_max + KERNEL_HEADROOM + SLOT_STEP - 1) / SLOT_STEP * SLOT_STEP;
+}
+
 static uint16_t mbuf_room(const struct port ports[2])
 {
-    /* AF_XDP keeps another headroom of the kernel's in front of each frame. */
-    return (uint16_t)max_u64(RTE_MBUF_DEFAULT_BUF_SIZE, max_u64(ports[UP].frame_max, ports[DOWN].frame_max) +
-                                                            2 * (uint64_t)RTE_PKTMBUF_HEADROOM + 256);
+    return (uint16_t)(RTE_PKTMBUF_HEADROOM + max_u64(RTE_MBUF_DEFAULT_DATAROOM, max_u64(slot_size(&ports[UP]), slot_size(&ports[DOWN]))));
 }
 
 static uint32_t mbuf_count(const struct port ports[2], uint32_t workers)
@@ -161,7 +166,7 @@ static int start_with_driver(struct port ports[2], size_t side, const struct inl
                              enum driver driver)
 {
     struct port *port = &ports[side];
-    uint32_t frame_size = rte_align32pow2(port->frame_max + AF_PACKET_OVERHEAD);
+    uint32_t frame_size = slot_size(port);
     char *device;
 
     port->queues = driver == DRIVER_AF_XDP ? port->interface.queues : 1;
@@ -188,7 +193,7 @@ static int start_interface(struct port ports[2], size_t side, const struct inlin
     int error = -ENOTSUP;
 
     if (settings->driver != DRIVER_AF_PACKET) {
-        const char *obstacle = mbuf_room(ports) > AF_XDP_MTU_MAX + 512 ? "the MTU is too large for it"
+        const char *obstacle = mbuf_room(ports) > AF_XDP_ROOM_MAX ? "the MTU is too large for it"
                                : port->interface.queues > AF_XDP_QUEUES_MAX
                                    ? "it has more than 16 queues (see: ethtool -L)"
                                    : NULL;

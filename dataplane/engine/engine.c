@@ -168,6 +168,8 @@ static inline void count_tcp(struct engine *engine, struct flow *flow, const str
     if (!packet->payload_len || UNLIKELY(packet->tcp_flags & TCP_FLAG_RST)) {
         /* An acknowledgement belongs with what it acknowledges, and the teardown with the last transaction. */
         bool ends = flow->state & (FLOW_BOTH_FINS | FLOW_RESET);
+        if (ends && flow->inspector)
+            visit_catch_up(engine, flow);
         meter_count(engine, flow, ends ? meter_newest(engine, flow) : meter_at(engine, flow, flow->target[!direction]),
                     charge);
     } else if (flow->state & FLOW_INSPECTING &&

@@ -24,7 +24,7 @@ static uint64_t next_cut(const struct engine *engine)
 }
 
 /* Each second counts once for a subscriber and service, however many flows are active in it. */
-static void count_seconds(struct engine *engine, const struct flow *flow, struct meter *meter)
+void meter_count_seconds(struct engine *engine, const struct flow *flow, struct meter *meter, uint64_t span_us)
 {
     const struct service *service = service_at(meter->service);
     const struct module *module = modules[meter->label.module];
@@ -33,12 +33,15 @@ static void count_seconds(struct engine *engine, const struct flow *flow, struct
     if (!service || service->mode != MODE_TIME || (module && module->keeps_time))
         return;
     uint64_t key = hash_add(hash_add(hash_secret() + KEY_SECONDS, verdict_person(engine, flow)), meter->service);
-    uint64_t second = engine->clock_us / SECOND_US + 1;
-    uint64_t last = memo_get(memo, key, engine->clock_us);
-    if (last == second)
+    uint64_t longest_us = (uint64_t)(meter->packets[UP] + meter->packets[DOWN] - 1) * BRIDGED_SECONDS * SECOND_US;
+    uint64_t start = (flow->last_us - min_u64(min_u64(span_us, longest_us), flow->last_us)) / SECOND_US;
+    uint64_t end = flow->last_us / SECOND_US + 1;
+    uint64_t counted_until = memo_get(memo, key, engine->clock_us);
+
+    if (counted_until >= end)
         return;
-    meter->label.seconds += (uint32_t)(last ? second - last : 1);
-    memo_put(memo, key, second, (second + BRIDGED_SECONDS) * SECOND_US);
+    meter->label.seconds += (uint32_t)(end - (counted_until && counted_until + BRIDGED_SECONDS > start ? counted_until : start));
+    memo_put(memo, key, end, engine->clock_us + HOUR_US);
 }
 
 void meter_count_slowly(struct engine *engine, struct flow *flow, struct meter *meter, const struct charge *charge)
@@ -54,7 +57,7 @@ void meter_count_slowly(struct engine *engine, struct flow *flow, struct meter *
     meter->label.flags |= charge->flags;
     meter_add(meter, charge);
     if (flow->state & FLOW_TIMED)
-        count_seconds(engine, flow, meter);
+        meter_count_seconds(engine, flow, meter, 0);
     if (meter->bytes[UP] + meter->bytes[DOWN] >= engine->interim_volume + (meter->service ? 0 : VERDICT_WAIT_BYTES))
         meter_write(engine, flow, meter, CAUSE_VOLUME);
 }

@@ -5,9 +5,13 @@
 #include "dataplane/engine/state.h"
 
 #define HELD_MAX 64
+/* A capture from two taps can show a reply before what it answers, so even proof of a gap gets this much doubt. */
+#define DISORDER_SEGMENTS 16
+#define DISORDER_US 20000
 
 struct segment {
     struct charge charge;
+    uint64_t clock_us;
     uint32_t next; /* when held */
     uint32_t seq, ack;
     uint32_t len, captured;
@@ -101,11 +105,16 @@ static bool was_received_before(const struct segment *earlier, const struct segm
     return earlier && later && later->has_ack && seq_after(later->ack, earlier->seq);
 }
 
+static bool has_waited(const struct visit *visit, const struct segment *up, const struct segment *down)
+{
+    return inspector_of(visit)->held_count > DISORDER_SEGMENTS || visit->engine->clock_us - min_u64(up->clock_us, down->clock_us) > DISORDER_US;
+}
+
 /*
  * Delivers what is ready, and what is waiting for bytes that its receiver evidently got though we did not.
  * Beyond that it gives up on holes until no more than `kept_max` segments are held.
  */
-static void release(struct visit *visit, uint32_t kept_max)
+static void release(struct visit *visit, uint32_t kept_max, bool is_patient)
 {
     while (inspector_of(visit)->held_count) {
         const struct segment *up = first_held(visit, UP);
@@ -113,7 +122,7 @@ static void release(struct visit *visit, uint32_t kept_max)
 
         if (is_ready(visit, up) || is_ready(visit, down))
             deliver_held(visit, is_ready(visit, up) ? UP : DOWN);
-        else if (was_received_before(up, down) || was_received_before(down, up))
+        else if ((was_received_before(up, down) || was_received_before(down, up)) && (!is_patient || has_waited(visit, up, down)))
             deliver_held(visit, was_received_before(up, down) ? UP : DOWN);
         else if (inspector_of(visit)->held_count > kept_max)
             deliver_held(visit, !down || (up && up->charge.time_us <= down->charge.time_us) ? UP : DOWN);
@@ -124,7 +133,12 @@ static void release(struct visit *visit, uint32_t kept_max)
 
 void reassembly_drain(struct visit *visit)
 {
-    release(visit, 0);
+    release(visit, 0, false);
+}
+
+void reassembly_catch_up(struct visit *visit)
+{
+    release(visit, HELD_MAX, false);
 }
 
 static bool hold(struct visit *visit, const struct segment *segment, const uint8_t *bytes)
@@ -171,6 +185,7 @@ void reassembly_add(struct visit *visit, const struct packet *packet, const stru
     struct span payload = packet_payload(packet);
     struct segment segment = {
         .charge = *charge,
+        .clock_us = visit->engine->clock_us,
         .seq = packet->seq + ((packet->tcp_flags & TCP_FLAG_SYN) != 0),
         .ack = packet->ack,
         .len = packet->payload_len,
@@ -182,5 +197,5 @@ void reassembly_add(struct visit *visit, const struct packet *packet, const stru
         rewind_if_opening(visit, &segment, payload);
     if (is_ready(visit, &segment) || !hold(visit, &segment, payload.data))
         deliver(visit, &segment, payload.data);
-    release(visit, HELD_MAX);
+    release(visit, HELD_MAX, true);
 }

@@ -195,6 +195,8 @@ static inline struct meter *meter_next(const struct engine *engine, const struct
 
 struct meter *meter_newest(const struct engine *engine, struct flow *flow);
 void meter_count_slowly(struct engine *engine, struct flow *flow, struct meter *meter, const struct charge *charge);
+/* Under a time tariff: counts the `span_us` up to the flow's latest packet. The meter must not be empty. */
+void meter_count_seconds(struct engine *engine, const struct flow *flow, struct meter *meter, uint64_t span_us);
 /* Writes the record of what the meter holds, if anything, and empties it. */
 void meter_write(struct engine *engine, struct flow *flow, struct meter *meter, enum cause cause);
 /* Writes and removes the oldest transaction, which must not be the only one. */
@@ -238,6 +240,8 @@ void tcp_forget_holes(struct engine *engine, struct flow *flow);
 /* visit.c */
 /* Shows a packet with payload to the flow's module, and counts it. */
 void visit_packet(struct engine *engine, struct flow *flow, const struct packet *packet, const struct charge *charge);
+/* Before a packet of the teardown, so that the last transaction is known by then. */
+void visit_catch_up(struct engine *engine, struct flow *flow);
 /* Ends inspection, with whatever is known by now. */
 void visit_end(struct engine *engine, struct flow *flow);
 /* Feeds `data`, part of `visit->payload`, and may count some of `visit->charge`. */
@@ -246,6 +250,8 @@ void visit_count_rest(struct visit *visit);
 
 /* reassembly.c */
 void reassembly_add(struct visit *visit, const struct packet *packet, const struct charge *charge);
+/* Stops waiting for bytes that their receiver evidently has. */
+void reassembly_catch_up(struct visit *visit);
 /* Delivers everything that is held, gaps or not. */
 void reassembly_drain(struct visit *visit);
 

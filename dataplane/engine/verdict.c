@@ -81,6 +81,8 @@ void verdict_settle(struct engine *engine, struct flow *flow, struct meter *mete
     /* The host may have changed since the last verdict. */
     meter->label.flags &= (uint16_t)~LABEL_RESOLVED;
     assign(flow, meter, verdict_match(engine, flow, meter));
+    if (flow->state & FLOW_TIMED && meter->cut_at_us)
+        meter_count_seconds(engine, flow, meter, meter->end_us - meter->start_us);
 }
 
 void verdict_review(struct engine *engine, struct flow *flow)

@@ -87,6 +87,16 @@ static void finish(struct visit *visit)
     flow->state &= (uint16_t)~FLOW_INSPECTING;
 }
 
+void visit_catch_up(struct engine *engine, struct flow *flow)
+{
+    struct visit visit;
+
+    visit_start(&visit, engine, flow);
+    reassembly_catch_up(&visit);
+    if (visit.session.finished)
+        finish(&visit);
+}
+
 void visit_end(struct engine *engine, struct flow *flow)
 {
     struct visit visit;

@@ -38,7 +38,7 @@ def frames(*contents, **options):
 @pytest.mark.parametrize("name", LINKS)
 def test_only_the_ip_packet_counts_on_every_link(replay, name):
     link_type, wrap = LINKS[name]
-    records = replay(frames(*(bytes(wrap(p)) + bytes(7) for p in (V4, V6)), link_type=link_type))
+    records = replay(frames(*(bytes(wrap(p)) + bytes(0 if name == "pppoe" else 7) for p in (V4, V6)), link_type=link_type))
     assert replay.tshark("udp", "udp.dstport") == ["6000", "6000"]
     assert [(r["bytes_up"], r["server_port"]) for r in records] == [(30, 6000), (50, 6000)]
 
@@ -129,11 +129,11 @@ def test_flows_close_on_fin_rst_idle_and_reuse(replay):
 def test_interim_records_are_increments(replay):
     connection = Connection()
     packets = connection.open() + connection.up(wire.request()) + connection.down(wire.response(bytes(50000)))
-    packets += [item for _ in range(10) for item in (25, udp(HANDSET, 7, SERVER, 8, b"tick"))] + connection.close()
+    packets += [item for _ in range(10) for item in (25, udp(HANDSET, 4000, SERVER, 9202, b"tick"))] + connection.close()
     records = replay(packets, config="flows: {interim_volume: 20kB, interim_time: 60s}")
     assert [r["cause"] for r in where(records, url="http://www.example.com/")] == [
         "volume_limit", "volume_limit", "time_limit", "fin"]
-    assert [r["packets_up"] for r in where(records, server_port=8)] == [3, 3, 3, 1]
+    assert [r["packets_up"] for r in where(records, server_port=9202)] == [3, 3, 3, 1]
     assert total(records) == size(packets)
 
 

@@ -10,7 +10,7 @@ import pytest
 
 from tests.support import peers, wire
 from tests.support.link import HANDSET_V6, HANDSETS, PORTAL, WEB, WEB_V6, Link
-from tests.support.product import LAB, TOLLGATE, one, parse_lines, read_records, run, total, tshark, wait_for, where
+from tests.support.product import LAB, TOLLGATE, ip_bytes, one, parse_lines, read_records, run, total, wait_for, where
 
 SEND_FRAMES = """
 import socket, sys, time
@@ -25,11 +25,6 @@ with socket.socket(socket.AF_PACKET, socket.SOCK_RAW) as raw:
 def configure(link, text):
     (link.directory / "inline.yaml").write_text(LAB.read_text() + text)
     return link.directory / "inline.yaml"
-
-
-def ip_bytes(capture):
-    rows = tshark(capture, "ip || ipv6", "ip.len", "ipv6.plen", options=["-E", "occurrence=f", "--disable-protocol", "tcp"])
-    return len(rows), sum(int(v4) if v4 else int(v6) + 40 for v4, v6 in rows)
 
 
 def usage(records):

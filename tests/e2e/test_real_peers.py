@@ -5,7 +5,7 @@ import pytest
 
 from tests.support import peers
 from tests.support.link import HANDSETS, MMSC
-from tests.support.product import LAB, one, total, tshark, where
+from tests.support.product import LAB, ip_bytes, one, total, tshark, where
 
 
 @pytest.fixture
@@ -17,7 +17,7 @@ def replay_link(direct_link, replay):
         time.sleep(1.2)  # tcpdump hands over its buffer once a second
         direct_link.stop_capture(capture)
         records = replay(path.read_bytes(), "-c", LAB)
-        assert total(records) == sum(int(row[0].split(",")[0]) for row in tshark(path, "ip", "ip.len"))
+        assert (total(records, "packets"), total(records)) == ip_bytes(path)
         return records
     return finish
 

@@ -10,7 +10,7 @@ import pytest
 
 from tests.bench.workload import write_workload
 from tests.support import wire
-from tests.support.product import LAB, SAMPLE, TOLLGATE, one, parse_lines, run, tollgate, total, tshark
+from tests.support.product import LAB, SAMPLE, TOLLGATE, ip_bytes, one, parse_lines, run, tollgate, total
 from tests.support.wire import Connection, capture, size
 
 PACKETS = Connection().fetch(size=5000)
@@ -131,10 +131,9 @@ def test_wrong_usage(arguments, complaint):
 def test_the_report_and_summary_of_the_sample_agree_with_tshark(tmp_path):
     report = tollgate("replay", "-c", LAB, SAMPLE, "--summary", tmp_path / "summary.json").stdout
     summary = json.loads((tmp_path / "summary.json").read_text())
-    lengths = [int(length.split(",")[0]) for length, in tshark(SAMPLE, "ip", "ip.len")]
-    assert (summary["packets"], summary["bytes"]) == (len(lengths), sum(lengths))
+    assert (summary["packets"], summary["bytes"]) == ip_bytes(SAMPLE)
     assert {s["service"] for s in summary["services"]} == {"mms", "games", "portal", "stream", "internet"}
-    for text in (f"{sum(lengths):,}", "YouTube", "portal.example.com", "447700900001", "not_ip"):
+    for text in (f"{summary['bytes']:,}", "YouTube", "portal.example.com", "447700900001", "not_ip"):
         assert text in report
 
 

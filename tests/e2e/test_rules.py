@@ -26,7 +26,7 @@ def rules(*conditions, extra=""):
     ({"server": ["2001:db8::/32", "198.51.100.0/26"]}, {"server": "198.51.100.0/27"}),
     ({"port": "70-90"}, {"port": [79, 81]}),
     ({"apn": "INTERNET"}, {"apn": "inter"}),
-    ({"qos": "08-*"}, {"qos": "05-*"}),
+    ({"qos": "99-*"}, {"qos": "05-*"}),
     ({"rat": ["utran", 6]}, {"rat": "nr"}),
     ({"serving_plmn": "001*"}, {"serving_plmn": "001010"}),
     ({"port": 80, "apn": "internet"}, {"port": 80, "apn": "mms"}),
@@ -85,7 +85,7 @@ def test_retransmissions_can_be_left_uncharged(replay):
 
 
 def test_time_counts_once_across_parallel_flows(replay):
-    beat = [udp(HANDSET, 1, SERVER, 6000, b"a"), udp(HANDSET, 2, SERVER, 6000, b"b"), 0.998]
+    beat = [udp(HANDSET, 5001, SERVER, 6000, b"a"), udp(HANDSET, 5002, SERVER, 6000, b"b"), 0.998]
     records = replay(beat * 60 + [40] + beat * 10, config=rules({"port": 6000, "mode": "time"}))
     assert sum(r["seconds"] for r in records) == 70
 

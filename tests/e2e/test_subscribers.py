@@ -25,7 +25,7 @@ def test_a_start_names_the_subscriber_and_the_side(replay):
     inbound = Connection(22, client=SERVER, server=HANDSET).open()
     record = one(replay(accounting("start", apn="Internet") + inbound), subscriber_port=22)
     assert replay.tshark("radius", "e212.imsi", "radius.Framed-IP-Address") == [["001010000000001", HANDSET]]
-    expected = dict(imsi="001010000000001", msisdn=FIRST, payment="prepaid", apn="internet", qos="08-48", rat="eutran",
+    expected = dict(imsi="001010000000001", msisdn=FIRST, payment="prepaid", apn="internet", qos=wire.QOS, rat="eutran",
                     charging_id=1001, ggsn_address="192.0.2.1", sgsn_address="192.0.2.9", serving_plmn="00101",
                     subscriber_ip=HANDSET)
     assert {key: record[key] for key in expected} == expected
@@ -83,7 +83,7 @@ def test_the_oldest_bearer_of_an_address_carries_its_traffic(replay):
 
 
 @pytest.mark.parametrize("change, field, value", [
-    ("qos", "qos", "08-99"), ("rat", "rat", 1), ("plmn", "serving_plmn", "20801")])
+    ("qos", "qos", wire.QOS.replace("1B", "23")), ("rat", "rat", 1), ("plmn", "serving_plmn", "20801")])
 def test_a_change_of_bearer_closes_records_but_not_flows(replay, change, field, value):
     connection = Connection()
     packets = accounting("start") + connection.open() + connection.up(wire.request())

@@ -16,7 +16,7 @@ OFFLOADS_OFF = "tx off tso off gso off gro off txvlan off rxvlan off".split()
 def why_no_namespaces():
     if os.geteuid():
         return "network namespaces need root"
-    result = run("unshare", "--net", "ip", "link", "add", "a", "type", "veth", "peer", "name", "b", status=None)
+    result = run("unshare", "--net", "ip", "link", "add", "v0", "type", "veth", "peer", "name", "v1", status=None)
     return f"no network namespaces with veth: {result.stderr.strip()}" if result.returncode else None
 
 

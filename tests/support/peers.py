@@ -18,7 +18,7 @@ http {
     access_log off;
     client_body_temp_path temp; proxy_temp_path temp; fastcgi_temp_path temp; uwsgi_temp_path temp; scgi_temp_path temp;
     server {
-        listen 80; listen [::]:80; listen 443 ssl; listen 8099;
+        listen 80; listen [::]:80; listen 443 ssl; listen [::]:8099;
         ssl_certificate server.pem; ssl_certificate_key server.pem;
         root www;
         location /chunked/ { ssi on; ssi_types *; alias www/; }

@@ -72,6 +72,12 @@ def tshark(capture, display_filter, *fields, options=()):
     return [line.split("\t") for line in output.splitlines()]
 
 
+def ip_bytes(capture):
+    """Packets and bytes as tshark counts them."""
+    rows = tshark(capture, "ip || ipv6", "ip.len", "ipv6.plen", options=["-E", "occurrence=f", "--disable-protocol", "tcp"])
+    return len(rows), sum(int(v4) if v4 else int(v6) + 40 for v4, v6 in rows)
+
+
 class Process:
     """A background program whose output goes to a file."""
 

@@ -5,6 +5,7 @@ import struct
 
 HANDSET, SERVER = "10.64.0.1", "198.51.100.40"
 EPOCH = 1767225600
+QOS = "99-1B931F7396FEFE74831040"
 FIN, SYN, RST, ACK = 1, 2, 4, 16
 MACS = bytes.fromhex("020000000002020000000001")
 
@@ -99,7 +100,7 @@ def attribute(kind, value):
     return bytes([kind, len(value) + 2]) + value
 
 
-def radius(status, number=1, address=HANDSET, session=None, prefix=None, delegated=None, apn="internet", qos="08-48",
+def radius(status, number=1, address=HANDSET, session=None, prefix=None, delegated=None, apn="internet", qos=QOS,
            rat=6, plmn="00101", charging="0400", delay=0, last=False, gateway="192.0.2.1", secret=b"lab", ident=0):
     """The payload of an accounting request. `number` picks the subscriber."""
     code = {"start": 1, "stop": 2, "interim": 3, "on": 7, "off": 8}[status]
