@@ -10,7 +10,7 @@ add_project_arguments('-D_GNU_SOURCE', '-Wconversion', '-Wshadow', '-Wmissing-pr
 root = include_directories('.')
 
 libraries = [cc.find_library('csv'), cc.find_library('resolv'), dependency('threads')]
-foreach name : ['jansson', 'libgcrypt', 'libhs', 'libndpi', 'libpcap', 'libzstd', 'rdkafka', 'yaml-0.1', 'zlib']
+foreach name : ['jansson', 'libgcrypt', 'libhs', 'libndpi', 'libpcap', 'libzstd', 'rdkafka', 'sqlite3', 'yaml-0.1', 'zlib']
   libraries += dependency(name, include_type: 'system')
 endforeach
 
@@ -20,6 +20,7 @@ subdir('classifiers')
 subdir('cdr')
 subdir('sig')
 subdir('dataplane')
+subdir('control')
 core = declare_dependency(
   link_with: static_library('core', sources, include_directories: root, dependencies: libraries),
   include_directories: root,

@@ -230,8 +230,7 @@ int delivery_open(const struct delivery_options *options, struct sink **sink)
     delivery->options = *options;
     delivery->synced_us = clock_monotonic_us();
     delivery->spool_directory = memory_format("%s/spool/%s", options->state_dir, options->role);
-    delivery->records_directory = settings->directory ? memory_format("%s", settings->directory)
-                                                      : memory_format("%s/records", options->state_dir);
+    delivery->records_directory = records_directory(settings, options->state_dir);
     int error = spool_open(delivery->spool_directory, settings->spool_size, &delivery->spool);
     if (!error)
         error = open_destination(delivery);

@@ -1,9 +1,12 @@
 sources += files(
+  'consumer.c',
   'delivery.c',
   'fields.c',
   'kafka.c',
+  'reader.c',
   'record.c',
   'record_csv.c',
+  'rejects.c',
   'settings.c',
   'sink.c',
   'spool.c',

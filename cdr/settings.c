@@ -14,6 +14,11 @@ void records_settings_init(struct records_settings *settings)
     };
 }
 
+char *records_directory(const struct records_settings *settings, const char *state_dir)
+{
+    return settings->directory ? memory_format("%s", settings->directory) : memory_format("%s/records", state_dir);
+}
+
 static const struct config_field kafka_fields[] = {
     {CONFIG_FIELD(struct kafka_settings, brokers, kafka_read_brokers)},
     {CONFIG_FIELD(struct kafka_settings, topic, kafka_read_topic)},

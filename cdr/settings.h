@@ -32,3 +32,5 @@ struct records_settings {
 
 void records_settings_init(struct records_settings *settings);
 extern const struct config_field records_fields[];
+/* Where record files go. Free the result. */
+char *records_directory(const struct records_settings *settings, const char *state_dir);

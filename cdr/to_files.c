@@ -5,7 +5,6 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <sys/stat.h>
-#include <time.h>
 #include <unistd.h>
 
 #include "cdr/destination.h"
@@ -94,11 +93,8 @@ static int start_file(struct to_files *files)
 {
     bool is_csv = files->settings->format == FORMAT_CSV;
     uint64_t number = le64toh(files->note.number) + 1;
-    time_t now = time(NULL);
-    char stamp[20];
-
-    strftime(stamp, sizeof stamp, "%Y%m%dT%H%M%SZ", gmtime_r(&now, &(struct tm){0}));
-    snprintf(files->note.name, sizeof files->note.name, "%s-%.16s-%08" PRIu64 ".%s", stamp, files->role, number,
+    struct clock_text stamp = clock_stamp(clock_now_us());
+    snprintf(files->note.name, sizeof files->note.name, "%s-%.16s-%08" PRIu64 ".%s", stamp.text, files->role, number,
              is_csv ? "csv" : "jsonl");
     files->note.number = htole64(number);
     free(files->path);

@@ -187,7 +187,8 @@ static void show_to_ndpi(struct session *session, struct span ip_packet)
     }
     void *flow = heap_at(&classifier->buffers, inspection->app_flow);
     struct app_verdict verdict = app_inspect(classifier->apps, flow, ip_packet, session->clock_us);
-    if (!verdict.final && ++inspection->app_packets >= (session->midstream ? APP_PACKETS_MIDSTREAM_MAX : APP_PACKETS_MAX))
+    if (!verdict.final &&
+        ++inspection->app_packets >= (session->midstream ? APP_PACKETS_MIDSTREAM_MAX : APP_PACKETS_MAX))
         verdict = app_give_up(classifier->apps, flow);
     if (verdict.final)
         take_verdict(session, verdict);

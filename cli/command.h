@@ -10,28 +10,42 @@ enum exit_status {
 };
 
 /* id, long name, letter, value, what it does */
-#define OPTIONS(X)                                                                                         \
-    X(OUTPUT, "output", 'o', "FILE", "write the records here as JSON Lines")                               \
-    X(SUMMARY, "summary", 0, "FILE", "write the totals here as JSON")                                      \
-    X(SUBSCRIBERS, "subscribers", 0, "CIDR", "addresses on the subscriber's side; may be repeated")        \
-    X(WORKERS, "workers", 0, "N", "threads that count (default 1)")                                        \
-    X(FILTER, "filter", 0, "EXPRESSION", "take only frames that match this tcpdump expression")            \
-    X(DELIVER, "deliver", 0, NULL, "send the records through the spool to the configured files or Kafka")  \
-    X(KAFKA, "kafka", 0, "BROKERS", "use Kafka at these HOST:PORT, whatever the configuration says")       \
-    X(ACCESS, "access", 0, "PORT", "toward the subscribers: an interface, a PCI address or a DPDK device") \
-    X(NETWORK, "network", 0, "PORT", "toward the Internet")                                                \
-    X(FLOW, "flow", 0, "TEXT", "only flows with this record id, MSISDN, IMSI, address, port or host")      \
-    X(SERVER, "server", 0, "ADDRESS", "the address that the URL is fetched from")                          \
-    X(RESOLVED, "resolved", 0, NULL, "a trusted resolver gave that address")                               \
-    X(MODULE, "module", 0, "NAME", "the module, if the URL's scheme does not tell")                        \
-    X(APN, "apn", 0, "NAME", "the bearer's APN")                                                           \
-    X(QOS, "qos", 0, "PROFILE", "the bearer's QoS")                                                        \
-    X(RAT, "rat", 0, "TYPE", "the radio access type, such as eutran")                                      \
-    X(PLMN, "serving-plmn", 0, "MCCMNC", "the serving network")                                            \
-    X(CONFIG, "config", 'c', "FILE", "the configuration")                                                  \
-    X(STATE_DIR, "state-dir", 0, "DIR", "where the spool, records and ledger live")                        \
-    X(JSON, "json", 0, NULL, "print JSON")                                                                 \
-    X(HELP, "help", 'h', NULL, "show this help")                                                           \
+#define OPTIONS(X)                                                                                          \
+    X(OUTPUT, "output", 'o', "FILE", "write the records here as JSON Lines")                                \
+    X(SUMMARY, "summary", 0, "FILE", "write the totals here as JSON")                                       \
+    X(SUBSCRIBERS, "subscribers", 0, "CIDR", "addresses on the subscriber's side; may be repeated")         \
+    X(WORKERS, "workers", 0, "N", "threads that count (default 1)")                                         \
+    X(FILTER, "filter", 0, "EXPRESSION", "take only frames that match this tcpdump expression")             \
+    X(DELIVER, "deliver", 0, NULL, "send the records through the spool to the configured files or Kafka")   \
+    X(KAFKA, "kafka", 0, "BROKERS", "use Kafka at these HOST:PORT, whatever the configuration says")        \
+    X(ACCESS, "access", 0, "PORT", "toward the subscribers: an interface, a PCI address or a DPDK device")  \
+    X(NETWORK, "network", 0, "PORT", "toward the Internet")                                                 \
+    X(FLOW, "flow", 0, "TEXT", "only flows with this record id, MSISDN, IMSI, address, port or host")       \
+    X(SERVER, "server", 0, "ADDRESS", "the address that the URL is fetched from")                           \
+    X(RESOLVED, "resolved", 0, NULL, "a trusted resolver gave that address")                                \
+    X(MODULE, "module", 0, "NAME", "the module, if the URL's scheme does not tell")                         \
+    X(APN, "apn", 0, "NAME", "the bearer's APN")                                                            \
+    X(QOS, "qos", 0, "PROFILE", "the bearer's QoS")                                                         \
+    X(RAT, "rat", 0, "TYPE", "the radio access type, such as eutran")                                       \
+    X(PLMN, "serving-plmn", 0, "MCCMNC", "the serving network")                                             \
+    X(REJECTS, "rejects", 0, "FILE", "add the records that cannot be rated to this file")                   \
+    X(TOPIC, "topic", 0, "NAME", "read this Kafka topic in place of the configured ones")                   \
+    X(DRAIN, "drain", 0, NULL, "stop at the end of the Kafka topics")                                       \
+    X(BY, "by", 0, "WHAT", "subscriber (default), service, app or hour")                                    \
+    X(IMSI, "imsi", 0, "DIGITS", "the SIM's IMSI")                                                          \
+    X(PAYMENT, "payment", 0, "KIND", "prepaid (default) or postpaid")                                       \
+    X(BALANCE, "balance", 0, "AMOUNT", "the opening balance")                                               \
+    X(PLAN, "plan", 0, "NAME", "a price plan that tariffs can name")                                        \
+    X(REFERENCE, "reference", 0, "TEXT", "names this top-up, so that a retry pays once; made up if absent") \
+    X(REF, "ref", 0, "TEXT", "short for --reference")                                                       \
+    X(BUNDLE, "bundle", 0, "NAME", "buy this bundle in place of adding money")                              \
+    X(FROM, "from", 0, "DATE", "starting then, in the time zone of the tariffs")                            \
+    X(UNTIL, "until", 0, "DATE", "up to but not including then")                                            \
+    X(CSV, "csv", 0, NULL, "print CSV")                                                                     \
+    X(CONFIG, "config", 'c', "FILE", "the configuration")                                                   \
+    X(STATE_DIR, "state-dir", 0, "DIR", "where the spool, records and ledger live")                         \
+    X(JSON, "json", 0, NULL, "print JSON")                                                                  \
+    X(HELP, "help", 'h', NULL, "show this help")                                                            \
     X(VERSION, "version", 0, NULL, "show the version")
 
 enum option_id {
@@ -52,7 +66,10 @@ struct command {
     const char *example;
 };
 
-#define COMMANDS(X) X(replay) X(inline) X(check) X(explain)
+#define COMMANDS(X)                                                                                           \
+    X(replay)                                                                                                 \
+    X(inline) X(check) X(explain) X(deliver) X(rate) X(report) X(account_add) X(account_show) X(account_list) \
+        X(account_topup) X(account_import) X(account_statement)
 
 enum command_id {
 #define X(name) COMMAND_##name,

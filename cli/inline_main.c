@@ -47,14 +47,14 @@ static int serve(const struct arguments *arguments, const struct settings *setti
     struct tally tally;
 
     tally_init(&tally);
-    struct pipeline *pipeline =
-        pipeline_start(&(struct pipeline_options){.engine = {.settings = &settings->engine, .id_salt = hash_random(), .is_live = true},
-                                                  .gtp_endpoints = &settings->proxy.gtp_endpoints,
-                                                  .workers = settings->proxy.workers,
-                                                  .lanes = proxy_lanes(proxy),
-                                                  .record_ring_size = RECORD_RING_SIZE,
-                                                  .sink = sink,
-                                                  .tally = summary ? &tally : NULL});
+    struct pipeline *pipeline = pipeline_start(
+        &(struct pipeline_options){.engine = {.settings = &settings->engine, .id_salt = hash_random(), .is_live = true},
+                                   .gtp_endpoints = &settings->proxy.gtp_endpoints,
+                                   .workers = settings->proxy.workers,
+                                   .lanes = proxy_lanes(proxy),
+                                   .record_ring_size = RECORD_RING_SIZE,
+                                   .sink = sink,
+                                   .tally = summary ? &tally : NULL});
     proxy_start(proxy, pipeline);
     fputs("ready\n", stderr);
     for (int signal; (signal = sigtimedwait(&signals, NULL, &(struct timespec){0, LINK_CHECK_NS})) != SIGINT &&

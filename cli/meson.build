@@ -7,10 +7,15 @@ cli_sources = files(
 )
 
 tollgate_sources = files(
+  'account.c',
   'check.c',
+  'deliver.c',
   'explain.c',
   'main.c',
+  'rate.c',
   'replay.c',
+  'report.c',
+  'statement.c',
 )
 
 inline_sources = files(

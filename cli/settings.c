@@ -24,6 +24,9 @@ static const struct config_field fields[] = {
     {"trusted_resolvers", config_prefix, offsetof(struct settings, engine.rules.trusted_resolvers),
      .item_size = sizeof(struct prefix)},
     SECTION("records", records, records_fields),
+    SECTION("ledger", ledger, ledger_fields),
+    {CONFIG_FIELD(struct settings, pricing, pricing_read)},
+    SECTION("rate", rate, rate_fields),
     {0},
 };
 
@@ -87,6 +90,7 @@ struct settings *settings_load(const struct arguments *arguments)
     engine_settings_init(&settings->engine);
     inline_settings_init(&settings->proxy);
     records_settings_init(&settings->records);
+    rate_settings_init(&settings->rate);
     if ((path && config_load(path, fields, settings, &settings->config) < 0) || apply_options(arguments, settings)) {
         settings_free(settings);
         return NULL;
@@ -103,6 +107,16 @@ void settings_free(struct settings *settings)
     free(settings->default_state_dir);
     free(settings->subscriber_prefixes);
     free(settings);
+}
+
+int settings_record_files(const struct arguments *arguments, const struct settings *settings, struct string_list *files)
+{
+    char *own = records_directory(&settings->records, settings->state_dir);
+    int error = arguments->operand_count ? reader_list(arguments->operands, arguments->operand_count, files)
+                                         : reader_list(&own, 1, files);
+
+    free(own);
+    return error;
 }
 
 int settings_run(const struct arguments *arguments, command_fn *run)

@@ -3,6 +3,7 @@
 
 #include "cdr/settings.h"
 #include "cli/command.h"
+#include "control/rating/rater.h"
 #include "dataplane/dpdk/settings.h"
 #include "dataplane/engine/settings.h"
 
@@ -11,6 +12,9 @@ struct settings {
     struct engine_settings engine;
     struct inline_settings proxy;
     struct records_settings records;
+    struct ledger_settings ledger;
+    struct pricing pricing;
+    struct rate_settings rate;
 
     struct config *config;
     char *default_state_dir;
@@ -20,6 +24,10 @@ struct settings {
 /* NULL after a logged error, which calls for EXIT_USAGE. */
 struct settings *settings_load(const struct arguments *arguments);
 void settings_free(struct settings *settings);
+
+/* The record files that the operands name, or else those of the records directory. */
+int settings_record_files(const struct arguments *arguments, const struct settings *settings,
+                          struct string_list *files);
 
 /* A command. It returns an exit status. */
 typedef int command_fn(const struct arguments *arguments, const struct settings *settings);

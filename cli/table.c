@@ -1,5 +1,6 @@
 #include "cli/table.h"
 
+#include "cdr/record_csv.h"
 #include "common/number.h"
 
 #define COLUMNS_MAX 16
@@ -54,4 +55,42 @@ void table_print(FILE *out, const json_t *rows, const struct column *columns)
     print_row(out, NULL, columns, widths);
     for (size_t row = 0; row < json_array_size(rows); row++)
         print_row(out, json_array_get(rows, row), columns, widths);
+}
+
+int table_format(const struct arguments *arguments, enum output_format *format)
+{
+    *format = arguments->values[OPTION_JSON] ? OUTPUT_JSON : arguments->values[OPTION_CSV] ? OUTPUT_CSV : OUTPUT_TABLE;
+    return arguments->values[OPTION_JSON] && arguments->values[OPTION_CSV]
+               ? command_misuse(arguments, "choose --csv or --json")
+               : EXIT_DONE;
+}
+
+static void print_csv_row(const json_t *row, const struct column *columns)
+{
+    struct buffer line = {0};
+
+    for (const struct column *column = columns; column->key; column++) {
+        char digits[NUMBER_TEXT_MAX + 1] = "";
+        struct span text = span_of(row ? json_get_text(row, column->key) : column->key);
+        if (json_is_integer(json_object_get(row, column->key)))
+            text = (struct span){(uint8_t *)digits,
+                                 (size_t)(number_format(digits, json_get_count(row, column->key)) - digits)};
+        /* A negative amount is a number, not a formula. */
+        (column->is_number ? buffer_append : csv_add_cell)(&line, text);
+        buffer_append(&line, column[1].key ? SPAN(",") : SPAN("\r\n"));
+    }
+    fwrite(line.data, 1, line.len, stdout);
+    buffer_free(&line);
+}
+
+int table_output(enum output_format format, json_t *rows, const struct column *columns)
+{
+    if (format == OUTPUT_JSON)
+        return json_write_new(rows, "-");
+    if (format == OUTPUT_TABLE)
+        table_print(stdout, rows, columns);
+    for (size_t row = 0; format == OUTPUT_CSV && row <= json_array_size(rows); row++)
+        print_csv_row(row ? json_array_get(rows, row - 1) : NULL, columns);
+    json_decref(rows);
+    return 0;
 }

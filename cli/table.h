@@ -3,6 +3,7 @@
 
 #include <stdio.h>
 
+#include "cli/command.h"
 #include "common/json.h"
 
 /* A list of columns ends with an empty entry. */
@@ -13,3 +14,14 @@ struct column {
 };
 
 void table_print(FILE *out, const json_t *rows, const struct column *columns);
+
+enum output_format {
+    OUTPUT_TABLE,
+    OUTPUT_CSV,
+    OUTPUT_JSON,
+};
+
+/* From --csv and --json. Returns an exit status. */
+int table_format(const struct arguments *arguments, enum output_format *format);
+/* Prints the rows on standard output, and releases them. */
+int table_output(enum output_format format, json_t *rows, const struct column *columns);

@@ -70,6 +70,19 @@ struct clock_text clock_text(uint64_t time_us)
     return result;
 }
 
+struct clock_text clock_stamp(uint64_t time_us)
+{
+    struct clock_text full = clock_text(time_us);
+    struct clock_text result = {0};
+    char *out = result.text;
+
+    for (const char *c = full.text; *c != '.'; c++)
+        if (*c != '-' && *c != ':')
+            *out++ = *c;
+    *out = 'Z';
+    return result;
+}
+
 /* A fixed-width number no greater than `max`, followed by one of `separators` if any are given. */
 static uint64_t take_part(struct reader *reader, size_t width, uint64_t max, const char *separators)
 {

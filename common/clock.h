@@ -25,6 +25,8 @@ struct clock_text {
     char text[CLOCK_TEXT_LEN + 1];
 };
 struct clock_text clock_text(uint64_t time_us);
+/* For file names: 20260131T120000Z. */
+struct clock_text clock_stamp(uint64_t time_us);
 
 /* Sleeps a little longer each time a polling thread finds nothing. Set `*pause_us` to 0 when it finds work. */
 void clock_back_off(uint64_t *pause_us, uint64_t longest_us);

@@ -1,7 +1,7 @@
 /* Reads YAML into structs by tables of fields. Every error gives file, line, key and what was expected. */
 #pragma once
 
-#include "common/span.h"
+#include "common/text.h"
 
 /* A loaded file. It owns every string and list that was read from it. */
 struct config;
@@ -32,11 +32,6 @@ struct config_field {
 #define CONFIG_LIST(type, member, reader) \
     CONFIG_FIELD(type, member, reader), .item_size = sizeof *((type *)0)->member.items
 
-struct string_list {
-    const char **items;
-    size_t count;
-};
-
 struct u32_list {
     uint32_t *items;
     size_t count;
@@ -62,6 +57,7 @@ config_read_fn config_u32;      /* uint32_t */
 config_read_fn config_duration; /* uint64_t, microseconds */
 config_read_fn config_size;     /* uint64_t, bytes */
 config_read_fn config_choice;   /* uint8_t, a position in `choices` */
+config_read_fn config_plmn;     /* const char *: MCC and MNC, or their start and a * */
 config_read_fn config_prefix;   /* struct prefix */
 
 /* For readers written elsewhere. */

@@ -90,6 +90,16 @@ int config_choice(struct config_value value, const struct config_field *field, v
     return config_expected(value, expected);
 }
 
+int config_plmn(struct config_value value, const struct config_field *field, void *out)
+{
+    struct span text = config_text(value);
+    struct span digits = span_head(text, span_find(text, '*'));
+
+    if (!number_is_digits(digits, digits.len == text.len ? 5 : 0, 6) || text.len > digits.len + 1)
+        return config_expected(value, "MCC and MNC such as 23415, or the start of them such as 234*");
+    return config_string(value, field, out);
+}
+
 int config_prefix(struct config_value value, const struct config_field *field UNUSED, void *out)
 {
     if (prefix_parse(config_text(value), out) < 0)

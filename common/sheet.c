@@ -4,6 +4,7 @@
 #include <errno.h>
 
 #include "common/bearer.h"
+#include "common/file.h"
 #include "common/log.h"
 #include "common/text.h"
 
@@ -199,7 +200,8 @@ static int reject_missing_header(const char *path, const struct sheet_column *co
 
 int sheet_read(const char *path, const struct sheet_column *columns, sheet_row_fn *on_row, void *context)
 {
-    struct sheet sheet = {.row = {.path = path, .columns = columns}, .on_row = on_row, .context = context};
+    struct sheet sheet = {
+        .row = {.path = file_input_name(path), .columns = columns}, .on_row = on_row, .context = context};
     struct buffer text;
     int error = text_load(path, FILE_MAX, &text);
 

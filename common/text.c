@@ -26,7 +26,7 @@ size_t text_utf8_length(struct span bytes)
     return overlong || code > 0x10ffff || (code >= 0xd800 && code <= 0xdfff) ? 0 : len;
 }
 
-const char *text_detect_encoding(struct span start, size_t *mark_len)
+const char *text_detect_encoding(struct span start)
 {
     const struct {
         struct span mark;
@@ -36,12 +36,9 @@ const char *text_detect_encoding(struct span start, size_t *mark_len)
         {SPAN("\xff\xfe"), "UTF-16LE"},  {SPAN("\xfe\xff"), "UTF-16BE"},
     };
 
-    for (size_t i = 0; i < COUNT_OF(marks); i++) {
-        *mark_len = marks[i].mark.len;
+    for (size_t i = 0; i < COUNT_OF(marks); i++)
         if (span_starts(start, marks[i].mark))
             return marks[i].name;
-    }
-    *mark_len = 0;
     if (start.len >= 4 && !start.data[0] != !start.data[1] && !start.data[0] == !start.data[2])
         return start.data[0] ? "UTF-16LE" : "UTF-16BE";
     return "UTF-8";
@@ -103,11 +100,9 @@ static int clean_up(const char *path, struct buffer *text)
 
 int text_load(const char *path, size_t size_max, struct buffer *text)
 {
-    size_t mark_len;
-
     *text = (struct buffer){0};
     int error = file_read_all(path, size_max, text);
-    const char *encoding = text_detect_encoding(buffer_span(text), &mark_len);
+    const char *encoding = text_detect_encoding(buffer_span(text));
     if (!error && span_starts(buffer_span(text), SPAN("PK\x03\x04")))
         error = log_fail(-EILSEQ, "%s: this is a workbook or an archive, not text; export it as CSV", path);
     if (!error && strcmp(encoding, "UTF-8") != 0)
@@ -139,6 +134,23 @@ int text_choose(struct span word, const char *const *choices)
         if (span_equal_nocase(word, span_of(choices[i])))
             return i;
     return -ENOENT;
+}
+
+bool text_matches(const char *pattern, struct span word)
+{
+    struct span wanted = span_of(pattern);
+
+    if (wanted.len && wanted.data[wanted.len - 1] == '*')
+        return span_starts_nocase(word, span_head(wanted, wanted.len - 1));
+    return span_equal_nocase(word, wanted);
+}
+
+bool text_matches_any(const struct string_list *patterns, struct span word)
+{
+    for (size_t i = 0; word.len && i < patterns->count; i++)
+        if (text_matches(patterns->items[i], word))
+            return true;
+    return false;
 }
 
 static size_t edit_distance(struct span a, struct span b)

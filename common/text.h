@@ -9,8 +9,8 @@
  */
 int text_load(const char *path, size_t size_max, struct buffer *text);
 
-/* The encoding that the first bytes of a file show, as iconv names it, and the length of its byte-order mark. */
-const char *text_detect_encoding(struct span start, size_t *mark_len);
+/* The encoding that the first bytes of a file show, as iconv names it. */
+const char *text_detect_encoding(struct span start);
 
 /* The length of the valid UTF-8 character that `bytes` starts with, or 0. */
 size_t text_utf8_length(struct span bytes);
@@ -20,6 +20,16 @@ struct span text_trim(struct span text);
 
 /* The position of `word` among NULL-terminated `choices`, ignoring case, or -ENOENT. */
 int text_choose(struct span word, const char *const *choices);
+
+struct string_list {
+    const char **items;
+    size_t count;
+};
+
+/* Whether `word` is `pattern`, ignoring case. A pattern that ends in * stands for all that start like it. */
+bool text_matches(const char *pattern, struct span word);
+/* An empty word matches nothing. */
+bool text_matches_any(const struct string_list *patterns, struct span word);
 
 /* Finds what a misspelt word was meant to be: offer every candidate, then read `best`, which may stay NULL. */
 struct suggestion {

@@ -22,7 +22,6 @@ sources += files(
   'replay/capture.c',
   'replay/filter.c',
   'replay/replay.c',
-  'replay/source.c',
   'rules/host_set.c',
   'rules/list_file.c',
   'rules/match.c',

@@ -31,7 +31,8 @@ static uint32_t slot_size(const struct port *port)
 
 static uint16_t mbuf_room(const struct port ports[2])
 {
-    return (uint16_t)(RTE_PKTMBUF_HEADROOM + max_u64(RTE_MBUF_DEFAULT_DATAROOM, max_u64(slot_size(&ports[UP]), slot_size(&ports[DOWN]))));
+    return (uint16_t)(RTE_PKTMBUF_HEADROOM +
+                      max_u64(RTE_MBUF_DEFAULT_DATAROOM, max_u64(slot_size(&ports[UP]), slot_size(&ports[DOWN]))));
 }
 
 static uint32_t mbuf_count(const struct port ports[2], uint32_t workers)

@@ -297,7 +297,7 @@ static bool is_trusted(const struct subscribers *subscribers, const struct packe
 {
     const struct engine_settings *settings = subscribers->settings;
 
-    if (settings->radius.clients.count)
+    if (settings->radius.verify_captures)
         return radius_is_authentic(&settings->radius, packet_payload(packet), &packet->addresses[0]);
     return !packet->tunnelled && !prefix_list_contains(&settings->subscribers.prefixes, &packet->addresses[0]) &&
            !subscribers_find(subscribers, &packet->addresses[0], packet->kind, packet->stamp.clock_us) &&

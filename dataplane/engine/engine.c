@@ -33,7 +33,8 @@ struct engine *engine_create(const struct engine_options *options, struct ring *
     for (size_t i = 0; i < COUNT_OF(engine->hash_keys); i++)
         engine->hash_keys[i] = hash_random() | 1;
     pool_init(&engine->flows, settings->flows.max, sizeof(struct flow));
-    hash_index_init(&engine->index, options->is_live ? settings->flows.max : min_u32(settings->flows.max, FLOWS_AT_FIRST));
+    hash_index_init(&engine->index,
+                    options->is_live ? settings->flows.max : min_u32(settings->flows.max, FLOWS_AT_FIRST));
     classifier_init(&engine->classifier, &settings->ports, settings->flows.name_memory, settings->flows.buffer_memory);
     subscribers_init(&engine->subscribers, settings, flow_leave_binding, engine);
     aggregates_init(&engine->aggregates, settings->flows.aggregate ? settings->flows.max : 0);
@@ -217,7 +218,8 @@ static inline void count_packet(struct engine *engine, const struct packet *pack
 }
 
 /* What a packet will need beyond its flow's first two lines, if it is one for the module. */
-static inline void prefetch_inspection(const struct engine *engine, const struct flow *flow, const struct packet *packet)
+static inline void prefetch_inspection(const struct engine *engine, const struct flow *flow,
+                                       const struct packet *packet)
 {
     const struct heap *buffers = &engine->classifier.buffers;
 

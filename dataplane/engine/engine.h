@@ -15,7 +15,7 @@ typedef void engine_witness_fn(void *context, const struct record *record, const
 struct engine_options {
     const struct engine_settings *settings;
     uint64_t id_salt; /* 0 makes the ids depend on the packets alone */
-    bool is_live; /* it may never pause, so tables that could grow start at their full size */
+    bool is_live;     /* it may never pause, so tables that could grow start at their full size */
     engine_witness_fn *witness;
     void *context;
 };

@@ -40,7 +40,8 @@ void meter_count_seconds(struct engine *engine, const struct flow *flow, struct 
 
     if (counted_until >= end)
         return;
-    meter->label.seconds += (uint32_t)(end - (counted_until && counted_until + BRIDGED_SECONDS > start ? counted_until : start));
+    meter->label.seconds +=
+        (uint32_t)(end - (counted_until && counted_until + BRIDGED_SECONDS > start ? counted_until : start));
     memo_put(memo, key, end, engine->clock_us + HOUR_US);
 }
 

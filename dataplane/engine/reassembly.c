@@ -107,7 +107,8 @@ static bool was_received_before(const struct segment *earlier, const struct segm
 
 static bool has_waited(const struct visit *visit, const struct segment *up, const struct segment *down)
 {
-    return inspector_of(visit)->held_count > DISORDER_SEGMENTS || visit->engine->clock_us - min_u64(up->clock_us, down->clock_us) > DISORDER_US;
+    return inspector_of(visit)->held_count > DISORDER_SEGMENTS ||
+           visit->engine->clock_us - min_u64(up->clock_us, down->clock_us) > DISORDER_US;
 }
 
 /*
@@ -122,7 +123,8 @@ static void release(struct visit *visit, uint32_t kept_max, bool is_patient)
 
         if (is_ready(visit, up) || is_ready(visit, down))
             deliver_held(visit, is_ready(visit, up) ? UP : DOWN);
-        else if ((was_received_before(up, down) || was_received_before(down, up)) && (!is_patient || has_waited(visit, up, down)))
+        else if ((was_received_before(up, down) || was_received_before(down, up)) &&
+                 (!is_patient || has_waited(visit, up, down)))
             deliver_held(visit, was_received_before(up, down) ? UP : DOWN);
         else if (inspector_of(visit)->held_count > kept_max)
             deliver_held(visit, !down || (up && up->charge.time_us <= down->charge.time_us) ? UP : DOWN);

@@ -95,7 +95,8 @@ static void note_end(struct engine *engine, struct flow *flow, uint8_t tcp_flags
 /* In a connection joined late, the client's acknowledgement shows where the server's next bytes start. */
 static void learn_from_ack(struct flow *flow, const struct packet *packet, unsigned direction)
 {
-    if (flow->state & FLOW_SEQ_KNOWN << !direction || !(packet->tcp_flags & TCP_FLAG_ACK) || flow_turn(flow, direction) != TO_SERVER)
+    if (flow->state & FLOW_SEQ_KNOWN << !direction || !(packet->tcp_flags & TCP_FLAG_ACK) ||
+        flow_turn(flow, direction) != TO_SERVER)
         return;
     flow->state |= (uint16_t)(FLOW_SEQ_KNOWN << !direction);
     flow->next_seq[!direction] = flow->wanted_seq[!direction] = packet->ack;

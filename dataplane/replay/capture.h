@@ -2,8 +2,8 @@
 #pragma once
 
 #include "common/memory.h"
+#include "common/source.h"
 #include "dataplane/engine/intake.h"
-#include "dataplane/replay/source.h"
 
 struct capture_interface {
     uint32_t link_type;

@@ -24,23 +24,6 @@ void rules_free_scratch(struct rules_scratch *scratch)
         hs_free_scratch((hs_scratch_t *)scratch);
 }
 
-bool rule_word_matches(const char *pattern, struct span word)
-{
-    struct span wanted = span_of(pattern);
-
-    if (wanted.data[wanted.len - 1] == '*')
-        return span_starts_nocase(word, span_head(wanted, wanted.len - 1));
-    return span_equal_nocase(word, wanted);
-}
-
-static bool any_word_matches(const struct string_list *patterns, const char *word)
-{
-    for (size_t i = 0; word && *word && i < patterns->count; i++)
-        if (rule_word_matches(patterns->items[i], span_of(word)))
-            return true;
-    return false;
-}
-
 /* The path and query. */
 static struct span after_authority(struct span url)
 {
@@ -112,11 +95,11 @@ static bool meets(const struct rule *rule, enum condition condition, const struc
     case CONDITION_RAT:
         return bearer && range_set_contains(&choices->ranges, bearer->rat);
     case CONDITION_APN:
-        return bearer && any_word_matches(&choices->words, bearer->apn);
+        return bearer && text_matches_any(&choices->words, span_of(bearer->apn));
     case CONDITION_QOS:
-        return bearer && any_word_matches(&choices->words, bearer->qos);
+        return bearer && text_matches_any(&choices->words, span_of(bearer->qos));
     case CONDITION_SERVING_PLMN:
-        return bearer && any_word_matches(&choices->words, bearer->serving_plmn);
+        return bearer && text_matches_any(&choices->words, span_of(bearer->serving_plmn));
     case CONDITION_HOST:
         return host_set_contains(&choices->hosts, facts->host);
     case CONDITION_URL:

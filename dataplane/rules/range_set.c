@@ -21,18 +21,37 @@ void range_set_free(struct range_set *set)
     free(set->items);
 }
 
-static int compare_first(const void *a, const void *b)
+/* By radix, passing over the bytes in which all agree. qsort was the larger part of loading a long list. */
+static void sort(struct range_set *set)
 {
-    point left = ((const struct range *)a)->first;
-    point right = ((const struct range *)b)->first;
-    return (left > right) - (left < right);
+    struct range *spare = memory_alloc(set->count * sizeof *spare);
+    point differing = 0;
+
+    for (size_t i = 0; i < set->count; i++)
+        differing |= set->items[i].first ^ set->items[0].first;
+    for (unsigned shift = 0; shift < 128; shift += 8) {
+        size_t starts[257] = {0};
+        if (!(uint8_t)(differing >> shift))
+            continue;
+        for (size_t i = 0; i < set->count; i++)
+            starts[(uint8_t)(set->items[i].first >> shift) + 1]++;
+        for (size_t digit = 1; digit < 256; digit++)
+            starts[digit] += starts[digit - 1];
+        for (size_t i = 0; i < set->count; i++)
+            spare[starts[(uint8_t)(set->items[i].first >> shift)]++] = set->items[i];
+        struct range *sorted = spare;
+        spare = set->items;
+        set->items = sorted;
+    }
+    free(spare);
+    set->capacity = set->count;
 }
 
 void range_set_seal(struct range_set *set)
 {
     if (!set->count)
         return;
-    qsort(set->items, set->count, sizeof *set->items, compare_first);
+    sort(set);
 
     struct range *kept = set->items;
     for (const struct range *range = kept + 1; range < set->items + set->count; range++) {

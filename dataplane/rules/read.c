@@ -120,16 +120,6 @@ static int read_prefix_file(struct config_value value, const struct config_field
 
 /* These check one word of a list. */
 
-static int read_plmn(struct config_value value, const struct config_field *field, void *out)
-{
-    struct span text = config_text(value);
-    struct span digits = span_head(text, span_find(text, '*'));
-
-    if (!number_is_digits(digits, digits.len == text.len ? 5 : 0, 6) || text.len > digits.len + 1)
-        return config_expected(value, "MCC and MNC such as 23415, or the start of them such as 234*");
-    return config_string(value, field, out);
-}
-
 static int read_url(struct config_value value, const struct config_field *field, void *out)
 {
     if (!url_authority(config_text(value)).len)
@@ -199,7 +189,7 @@ static const struct config_field rule_fields[] = {
     CONDITION_FIELD("server_file", SERVER, read_each, read_prefix_file),
     CONDITION_FIELD("apn", APN, read_words, config_string),
     CONDITION_FIELD("qos", QOS, read_words, config_string),
-    CONDITION_FIELD("serving_plmn", SERVING_PLMN, read_words, read_plmn),
+    CONDITION_FIELD("serving_plmn", SERVING_PLMN, read_words, config_plmn),
     CONDITION_FIELD("host", HOST, read_each, read_host),
     CONDITION_FIELD("host_file", HOST, read_each, read_host_file),
     CONDITION_FIELD("url", URL, read_words, read_url),

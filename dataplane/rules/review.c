@@ -26,7 +26,7 @@ static bool word_covers(enum condition condition, const char *wide, const char *
 {
     if (condition == CONDITION_URL)
         return rule_url_starts(wide, span_of(narrow));
-    return condition == CONDITION_URL_REGEX ? !strcmp(wide, narrow) : rule_word_matches(wide, span_of(narrow));
+    return condition == CONDITION_URL_REGEX ? !strcmp(wide, narrow) : text_matches(wide, span_of(narrow));
 }
 
 static bool choices_cover(enum condition condition, const struct choices *wide, const struct choices *narrow)

@@ -52,8 +52,6 @@ struct rule {
 
 /* The first condition that the facts do not meet, or CONDITION_COUNT when the rule matches. */
 enum condition rule_test(const struct rule *rule, const struct facts *facts, struct rules_scratch *scratch);
-/* Whether `word` is `pattern`, ignoring case. A pattern that ends in * stands for all that start like it. */
-bool rule_word_matches(const char *pattern, struct span word);
 bool rule_url_starts(const char *prefix, struct span url);
 
 static inline bool rule_has(const struct rule *rule, enum condition condition)

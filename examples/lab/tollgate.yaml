@@ -28,3 +28,13 @@ rules:
   - service: internet
     rating_group: 10
     mode: volume
+
+ledger:
+  currency: EUR
+  accounts: accounts.csv # imported when the ledger is new
+
+pricing:
+  tariffs:
+    - {name: mms, rating_group: 20, unit: event, price: 0.20}
+    - {name: stream, rating_group: 50, unit: time, price: 0.06, per: 60s}
+    - {name: internet, rating_group: 10, unit: volume, price: 1.00, per: 1MB}

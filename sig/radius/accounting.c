@@ -65,6 +65,7 @@ static const struct config_field client_fields[] = {
 
 const struct config_field radius_fields[] = {
     {CONFIG_LIST(struct radius_settings, clients, config_section), .fields = client_fields},
+    {CONFIG_FIELD(struct radius_settings, verify_captures, config_bool)},
     {CONFIG_FIELD(struct radius_settings, port, config_u32), .min = 1, .max = UINT16_MAX},
     {CONFIG_FIELD(struct radius_settings, prepaid_mask, read_mask)},
     {0},

@@ -46,6 +46,7 @@ struct radius_settings {
         struct radius_client *items;
         size_t count;
     } clients;
+    bool verify_captures; /* replay, too, believes only requests that a client has signed */
     uint32_t port;
     uint32_t prepaid_mask; /* bits of the charging characteristics that mean prepaid */
 };

@@ -3,9 +3,15 @@ import pathlib
 import sys
 import tempfile
 
-from tests.bench import forwarding, replay
+from tests.bench import billing, forwarding, replay
 
-PARTS = {"replay": replay.compare, "lists": replay.long_lists, "veth": forwarding.over_veth}
+PARTS = {
+    "replay": replay.compare,
+    "lists": replay.long_lists,
+    "veth": forwarding.over_veth,
+    "kafka": billing.to_kafka,
+    "rate": billing.rating,
+}
 
 
 def main():

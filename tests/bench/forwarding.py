@@ -13,7 +13,10 @@ TESTPMD = ["dpdk-testpmd", "--no-huge", "--no-pci", "--no-shconf", "--no-telemet
 
 def throughput(link):
     def attempt(seconds):
-        return link.run(link.client, "iperf3", "-c", WEB, "-t", seconds, "--connect-timeout", 1000, "--json", status=None).stdout
+        return link.run(
+            link.client, "iperf3", "-c", WEB, "-t", seconds, "--connect-timeout", 1000, "--json", status=None
+        ).stdout
+
     wait_for(lambda: "error" not in json.loads(attempt(1)), "the link")
     return json.loads(attempt(4))["end"]["sum_received"]["bits_per_second"] / 1e9
 
@@ -27,7 +30,9 @@ def through_tollgate(link):
 
 def through_testpmd(link, driver):
     devices = [f"--vdev=net_{driver}{n},iface={name}" for n, name in enumerate(("access", "network"))]
-    testpmd = link.start_in(link.proxy, *TESTPMD, *devices, "--", "--forward-mode=io", "--total-num-mbufs=32768", stdin=subprocess.PIPE)
+    testpmd = link.start_in(
+        link.proxy, *TESTPMD, *devices, "--", "--forward-mode=io", "--total-num-mbufs=32768", stdin=subprocess.PIPE
+    )
     speed = throughput(link)
     testpmd.stop(signal.SIGINT)
     return speed

@@ -14,7 +14,9 @@ def measure(*command, **options):
     options.setdefault("stdout", subprocess.DEVNULL)
     with tempfile.NamedTemporaryFile("r") as peak, tempfile.TemporaryFile("w+") as errors:
         started = time.monotonic()
-        process = subprocess.Popen(["/usr/bin/time", "-f", "%M", "-o", peak.name, *map(str, command)], stderr=errors, **options)
+        process = subprocess.Popen(
+            ["/usr/bin/time", "-f", "%M", "-o", peak.name, *map(str, command)], stderr=errors, **options
+        )
         _, status, usage = os.wait4(process.pid, 0)
         wall = time.monotonic() - started
         errors.seek(0)

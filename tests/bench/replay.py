@@ -26,14 +26,31 @@ def compare(scratch):
     (scratch / "flows").mkdir()
     print("Replay, with nDPI and the lab's rules on and records written")
     print("  " + "\n  ".join(run(TOLLGATE, "replay", capture).stdout.splitlines()[:3]), flush=True)
-    costs = interleaved(5, **{
-        "tollgate": lambda: replay(scratch, LAB),
-        "tollgate, 2 workers": lambda: replay(scratch, LAB, "--workers", 2),
-        "ndpiReader": lambda: measure("ndpiReader", "-q", "-i", capture),
-        "softflowd": lambda: measure("softflowd", "-d", "-r", capture, "-m", 1000000, "-n", "127.0.0.1:9995", "-v", 9,
-                                     "-c", "none", "-p", scratch / "softflowd.pid"),
-        "nfpcapd": lambda: measure("nfpcapd", "-r", capture, "-l", scratch / "flows"),
-    })
+    costs = interleaved(
+        5,
+        **{
+            "tollgate": lambda: replay(scratch, LAB),
+            "tollgate, 2 workers": lambda: replay(scratch, LAB, "--workers", 2),
+            "ndpiReader": lambda: measure("ndpiReader", "-q", "-i", capture),
+            "softflowd": lambda: measure(
+                "softflowd",
+                "-d",
+                "-r",
+                capture,
+                "-m",
+                1000000,
+                "-n",
+                "127.0.0.1:9995",
+                "-v",
+                9,
+                "-c",
+                "none",
+                "-p",
+                scratch / "softflowd.pid",
+            ),
+            "nfpcapd": lambda: measure("nfpcapd", "-r", capture, "-l", scratch / "flows"),
+        },
+    )
     print(f"  {'':22}{'CPU s':>8}{'wall s':>8}{'MiB':>6}{'CPU ratio':>11}")
     ours = costs["tollgate"]
     for name, cost in costs.items():
@@ -45,16 +62,22 @@ def compare(scratch):
 
 def long_lists(scratch):
     rng = random.Random(1)
-    (scratch / "hosts").write_text("".join(
-        f"{'*.' * (i % 2)}{rng.randbytes(5).hex()}.{rng.choice(['com', 'net'])}\n" for i in range(LIST_SIZE)))
-    (scratch / "prefixes").write_text("".join(
-        f"{'.'.join(map(str, rng.randbytes(4)))}/{rng.randint(20, 32)}\n" for _ in range(LIST_SIZE)))
+    (scratch / "hosts").write_text(
+        "".join(f"{'*.' * (i % 2)}{rng.randbytes(5).hex()}.{rng.choice(['com', 'net'])}\n" for i in range(LIST_SIZE))
+    )
+    (scratch / "prefixes").write_text(
+        "".join(f"{'.'.join(map(str, rng.randbytes(4)))}/{rng.randint(20, 32)}\n" for _ in range(LIST_SIZE))
+    )
     for name, key in (("hosts", "host_file"), ("prefixes", "server_file")):
         rule = f"rules:\n  - {{service: listed, rating_group: 1, {key}: {name}}}\n"
         (scratch / f"{name}.yaml").write_text(LAB.read_text().replace("rules:\n", rule, 1))
     print(f"Replay with a first rule that lists {LIST_SIZE:,} entries, loading included", flush=True)
-    costs = interleaved(15, plain=lambda: replay(scratch, LAB), hosts=lambda: replay(scratch, scratch / "hosts.yaml"),
-                        prefixes=lambda: replay(scratch, scratch / "prefixes.yaml"))
+    costs = interleaved(
+        15,
+        plain=lambda: replay(scratch, LAB),
+        hosts=lambda: replay(scratch, scratch / "hosts.yaml"),
+        prefixes=lambda: replay(scratch, scratch / "prefixes.yaml"),
+    )
     for name in ("hosts", "prefixes"):
         extra = costs[name].cpu / costs["plain"].cpu - 1
         verdict(f"extra CPU time for {name}", f"{extra:.1%}", extra <= 0.1, "10%")

@@ -18,13 +18,13 @@ def templates():
 
 
 def subscriber(number, template, start_us):
-    address = (0x0a400001 + number).to_bytes(4, "big")
+    address = (0x0A400001 + number).to_bytes(4, "big")
     yield start_us, wire.ethernet(wire.accounting("start", number + 1, address)[0])
     count = ROUNDS * len(template)
     for i in range(count):
         frame, at = template[i % len(template)]
         out = bytearray(frame)
-        out[at:at + 4] = address
+        out[at : at + 4] = address
         # Each round comes from other TCP ports. Checksums go stale, and none of the programs compared checks them.
         if frame[23] == 6:
             out[34 if at == 26 else 36] ^= i // len(template) << 3
@@ -34,6 +34,8 @@ def subscriber(number, template, start_us):
 def write_workload(path, subscribers):
     rng = random.Random(1)
     kinds = list(templates())
-    streams = [subscriber(n, kinds[n % len(kinds)], wire.EPOCH * 10**6 + rng.randrange(SPAN_US)) for n in range(subscribers)]
+    streams = [
+        subscriber(n, kinds[n % len(kinds)], wire.EPOCH * 10**6 + rng.randrange(SPAN_US)) for n in range(subscribers)
+    ]
     with open(path, "wb") as out:
         out.writelines(wire.pcap_parts(heapq.merge(*streams, key=lambda item: item[0])))

@@ -16,7 +16,7 @@ rules:
 FILES = {
     "tollgate.yaml": CONFIG,
     "people.csv": "address,imsi,msisdn,payment\n10.64.0.2,001010000000002,2,postpaid\n"
-                  "10.64.0.1,001010000000001,447700900001,prepaid\n",
+    "10.64.0.1,001010000000001,447700900001,prepaid\n",
     "hosts.txt": "www.example.com\n*.example.org\n",
     "pins.txt": "198.51.100.0/24\n2001:db8::/32\n",
 }
@@ -26,11 +26,16 @@ FORMS = {
     "utf-16 big-endian, no mark": lambda name, text: text.encode("utf-16-be"),
     "old mac": lambda name, text: text.replace("\n", "\r").rstrip("\r").encode(),
     "blank rows": lambda name, text: ("\n" + text.replace("\n", "\n\n" if "yaml" in name else "\n,,\n")).encode(),
-    "semicolons": lambda name, text: (text if "yaml" in name else text.replace(",", " ; ").replace("\n", ";\n")).encode(),
-    "tabs and quotes": lambda name, text: text.encode() if "yaml" in name else "".join(
-        '"' + '"\t"'.join(line.split(",")) + '"\n' for line in text.splitlines()).encode(),
+    "semicolons": lambda name, text: (
+        text if "yaml" in name else text.replace(",", " ; ").replace("\n", ";\n")
+    ).encode(),
+    "tabs and quotes": lambda name, text: text.encode()
+    if "yaml" in name
+    else "".join('"' + '"\t"'.join(line.split(",")) + '"\n' for line in text.splitlines()).encode(),
     "title": lambda name, text: (("# " if "yaml" in name else "") + "Export of 1.2.2026, final\n" + text).encode(),
-    "capitals": lambda name, text: (text.replace("mode: free", "Mode: FREE") if "yaml" in name else text.upper()).encode(),
+    "capitals": lambda name, text: (
+        text.replace("mode: free", "Mode: FREE") if "yaml" in name else text.upper()
+    ).encode(),
 }
 
 
@@ -43,33 +48,55 @@ def write(directory, **changed):
 @pytest.mark.parametrize("form", FORMS)
 def test_files_read_the_same_however_they_were_saved(replay, tmp_path, form):
     config = write(tmp_path, **{name: FORMS[form](name, text) for name, text in FILES.items()})
-    one(replay(Connection().fetch(), "-c", config), service="zero", mode="free", imsi="001010000000001",
-        msisdn="447700900001", payment="prepaid")
+    one(
+        replay(Connection().fetch(), "-c", config),
+        service="zero",
+        mode="free",
+        imsi="001010000000001",
+        msisdn="447700900001",
+        payment="prepaid",
+    )
 
 
-@pytest.mark.parametrize("name, text, complaint", [
-    ("tollgate.yaml", CONFIG.replace("rating_group", "rating_grup"), ':5: rules: unknown key "rating_grup"; did you mean "rating_group"?'),
-    ("tollgate.yaml", CONFIG.replace("free", "gratis"), ":6: mode: expected one of volume, time, event, free, external"),
-    ("tollgate.yaml", CONFIG.replace("group: 1", "group: -1"), ":5: rating_group: expected a whole number"),
-    ("tollgate.yaml", CONFIG.replace("    rating_group: 1\n", ""), ':4: rules: expected the key "rating_group"'),
-    ("tollgate.yaml", CONFIG + "    mode: time\n", ':9: rules: the key "mode" appears twice'),
-    ("tollgate.yaml", CONFIG + "    app: Netflux\n", ':9: app: unknown nDPI application "Netflux"; did you mean "NetFlix"?'),
-    ("tollgate.yaml", CONFIG + "    url_regex: (open\n", ":9: url_regex: expected a regular expression"),
-    ("tollgate.yaml", CONFIG + "    host: *.example.com\n", "put quotes around"),
-    ("tollgate.yaml", CONFIG + "\thost: a\n", "spaces, not tabs"),
-    ("tollgate.yaml", "Our rules\n" + CONFIG, "must start with #"),
-    ("tollgate.yaml", "flows:\n  tcp_idle: soon\n", ":2: tcp_idle: expected a duration"),
-    ("tollgate.yaml", "ports:\n  htpp: 81\n", 'did you mean "http"?'),
-    ("tollgate.yaml", "rules: " + "[" * 100000, "nested deeper"),
-    ("tollgate.yaml", "#" * 5000000, "larger than the limit"),
-    ("hosts.txt", "a.example\nhttp://b.example/\n", ":2: expected a host"),
-    ("pins.txt", "198.51.100.300/24\n", ":1: expected an address"),
-    ("people.csv", "address,msisdn\n10.0.0.1,4.47701E+11\n", ":2: msisdn: expected digits (a spreadsheet"),
-    ("people.csv", "address,msisdn\n10.0.0.1,1\n\n10.0.0.1,2\n", ":4: address: line 2 gives the same"),
-    ("people.csv", 'address,msisdn\n"10.0.0.1,1\n10.0.0.2,2\n', ":2: a quote opens"),
-    ("people.csv", "10.0.0.1,1\n", "no header row"),
-    ("people.csv", "address,msisdn,apn\n10.0.0.1,1,caf\xe9\n".encode("latin-1"), ":2: byte 0xe9 is not UTF-8"),
-], ids=lambda value: str(value)[-24:])
+@pytest.mark.parametrize(
+    "name, text, complaint",
+    [
+        (
+            "tollgate.yaml",
+            CONFIG.replace("rating_group", "rating_grup"),
+            ':5: rules: unknown key "rating_grup"; did you mean "rating_group"?',
+        ),
+        (
+            "tollgate.yaml",
+            CONFIG.replace("free", "gratis"),
+            ":6: mode: expected one of volume, time, event, free, external",
+        ),
+        ("tollgate.yaml", CONFIG.replace("group: 1", "group: -1"), ":5: rating_group: expected a whole number"),
+        ("tollgate.yaml", CONFIG.replace("    rating_group: 1\n", ""), ':4: rules: expected the key "rating_group"'),
+        ("tollgate.yaml", CONFIG + "    mode: time\n", ':9: rules: the key "mode" appears twice'),
+        (
+            "tollgate.yaml",
+            CONFIG + "    app: Netflux\n",
+            ':9: app: unknown nDPI application "Netflux"; did you mean "NetFlix"?',
+        ),
+        ("tollgate.yaml", CONFIG + "    url_regex: (open\n", ":9: url_regex: expected a regular expression"),
+        ("tollgate.yaml", CONFIG + "    host: *.example.com\n", "put quotes around"),
+        ("tollgate.yaml", CONFIG + "\thost: a\n", "spaces, not tabs"),
+        ("tollgate.yaml", "Our rules\n" + CONFIG, "must start with #"),
+        ("tollgate.yaml", "flows:\n  tcp_idle: soon\n", ":2: tcp_idle: expected a duration"),
+        ("tollgate.yaml", "ports:\n  htpp: 81\n", 'did you mean "http"?'),
+        ("tollgate.yaml", "rules: " + "[" * 100000, "nested deeper"),
+        ("tollgate.yaml", "#" * 5000000, "larger than the limit"),
+        ("hosts.txt", "a.example\nhttp://b.example/\n", ":2: expected a host"),
+        ("pins.txt", "198.51.100.300/24\n", ":1: expected an address"),
+        ("people.csv", "address,msisdn\n10.0.0.1,4.47701E+11\n", ":2: msisdn: expected digits (a spreadsheet"),
+        ("people.csv", "address,msisdn\n10.0.0.1,1\n\n10.0.0.1,2\n", ":4: address: line 2 gives the same"),
+        ("people.csv", 'address,msisdn\n"10.0.0.1,1\n10.0.0.2,2\n', ":2: a quote opens"),
+        ("people.csv", "10.0.0.1,1\n", "no header row"),
+        ("people.csv", "address,msisdn,apn\n10.0.0.1,1,caf\xe9\n".encode("latin-1"), ":2: byte 0xe9 is not UTF-8"),
+    ],
+    ids=lambda value: str(value)[-24:],
+)
 def test_errors_name_the_place_and_the_cause(tmp_path, name, text, complaint):
     error = tollgate("check", "-c", write(tmp_path, **{name: text}), status=2).stderr
     assert str(tmp_path / name) in error and complaint in error

@@ -38,14 +38,21 @@ def frames(*contents, **options):
 @pytest.mark.parametrize("name", LINKS)
 def test_only_the_ip_packet_counts_on_every_link(replay, name):
     link_type, wrap = LINKS[name]
-    records = replay(frames(*(bytes(wrap(p)) + bytes(0 if name == "pppoe" else 7) for p in (V4, V6)), link_type=link_type))
+    records = replay(
+        frames(*(bytes(wrap(p)) + bytes(0 if name == "pppoe" else 7) for p in (V4, V6)), link_type=link_type)
+    )
     assert replay.tshark("udp", "udp.dstport") == ["6000", "6000"]
     assert [(r["bytes_up"], r["server_port"]) for r in records] == [(30, 6000), (50, 6000)]
 
 
 def test_ipv6_extension_headers(replay):
-    packet = (IPv6(src="2001:db8:1::1", dst="2001:db8:ff::1") / IPv6ExtHdrHopByHop() / IPv6ExtHdrDestOpt() /
-              IPv6ExtHdrRouting() / UDP(sport=5000, dport=6000))
+    packet = (
+        IPv6(src="2001:db8:1::1", dst="2001:db8:ff::1")
+        / IPv6ExtHdrHopByHop()
+        / IPv6ExtHdrDestOpt()
+        / IPv6ExtHdrRouting()
+        / UDP(sport=5000, dport=6000)
+    )
     assert one(replay([bytes(packet)]), transport="udp", server_port=6000)["bytes_up"] == len(packet)
 
 
@@ -65,8 +72,16 @@ def test_length_zero_is_the_length_on_the_wire_and_a_lie_is_cut_to_it(replay):
 def test_every_skipped_frame_has_a_reason(replay):
     good = ethernet(bytes(V4))
     arp = Ether(**MACS) / ARP(hwsrc=MACS["src"], psrc=HANDSET, pdst=SERVER)
-    replay(frames(arp, good[:20], good[:14] + b"\x43" + good[15:], ethernet(gtp(b"", kind=1)),
-                  ethernet(gtp(b"\xff" * 30)), good))
+    replay(
+        frames(
+            arp,
+            good[:20],
+            good[:14] + b"\x43" + good[15:],
+            ethernet(gtp(b"", kind=1)),
+            ethernet(gtp(b"\xff" * 30)),
+            good,
+        )
+    )
     assert replay.skipped == dict(not_ip=1, truncated_header=1, bad_ip_header=1, gtp_signalling=1, gtp_not_ip=1)
 
 
@@ -123,16 +138,28 @@ def test_flows_close_on_fin_rst_idle_and_reuse(replay):
     packets += quiet.up(b"late") + Connection(1003).open() + Connection(1003, first_seq=2**31).open()
     causes = sorted((r["server_port"], r["start"], r["cause"]) for r in replay(packets))
     assert [cause for _, _, cause in causes] == [
-        "fin", "rst", "idle", "end_of_capture", "port_reused", "end_of_capture"]
+        "fin",
+        "rst",
+        "idle",
+        "end_of_capture",
+        "port_reused",
+        "end_of_capture",
+    ]
 
 
 def test_interim_records_are_increments(replay):
     connection = Connection()
     packets = connection.open() + connection.up(wire.request()) + connection.down(wire.response(bytes(50000)))
-    packets += [item for _ in range(10) for item in (25, udp(HANDSET, 4000, SERVER, 9202, b"tick"))] + connection.close()
+    packets += [
+        item for _ in range(10) for item in (25, udp(HANDSET, 4000, SERVER, 9202, b"tick"))
+    ] + connection.close()
     records = replay(packets, config="flows: {interim_volume: 20kB, interim_time: 60s}")
     assert [r["cause"] for r in where(records, url="http://www.example.com/")] == [
-        "volume_limit", "volume_limit", "time_limit", "fin"]
+        "volume_limit",
+        "volume_limit",
+        "time_limit",
+        "fin",
+    ]
     assert [r["packets_up"] for r in where(records, server_port=9202)] == [3, 3, 3, 1]
     assert total(records) == size(packets)
 

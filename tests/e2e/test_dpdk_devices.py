@@ -17,8 +17,9 @@ def forward(processes, queues, config):
         network += f",rx_pcap={home}/empty.pcap,tx_pcap={home}/out{n}.pcap"
     (home / "c.yaml").write_text(config)
     (home / "out.jsonl").write_text("")
-    inline = processes.start(TOLLGATE, "inline", "--access", access, "--network", network, "-c", home / "c.yaml",
-                             "-o", home / "out.jsonl").wait_for("ready\n")
+    inline = processes.start(
+        TOLLGATE, "inline", "--access", access, "--network", network, "-c", home / "c.yaml", "-o", home / "out.jsonl"
+    ).wait_for("ready\n")
     for n, packets in enumerate(queues):
         expected = [wire.ethernet(packet) for packet in packets]
         wait_for(lambda: wire.read_pcap((home / f"out{n}.pcap").read_bytes()) == expected, "the frames")
@@ -36,5 +37,7 @@ def test_a_queue_for_each_worker(processes):
 def test_gtp_is_opened_only_between_configured_endpoints(processes, endpoints, opened):
     inner = wire.udp(HANDSET, 5, SERVER, 6, bytes(1400))
     outer = wire.fragments(wire.gtp(inner), 800)
-    record, = forward(processes, [outer], f"inline: {{gtp_endpoints: {endpoints}}}")
-    assert (record["subscriber_ip"], record["bytes_up"]) == ((HANDSET, len(inner)) if opened else ("192.0.2.9", size(outer)))
+    (record,) = forward(processes, [outer], f"inline: {{gtp_endpoints: {endpoints}}}")
+    assert (record["subscriber_ip"], record["bytes_up"]) == (
+        (HANDSET, len(inner)) if opened else ("192.0.2.9", size(outer))
+    )

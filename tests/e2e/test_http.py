@@ -12,13 +12,28 @@ DECOY = b"HTTP/1.1 500 Decoy\r\n\r\nGET /decoy HTTP/1.1\r\n\r\n"
 EXCHANGES = [
     ("GET", "/plain", 200, request("/plain"), response(DECOY * 100)),
     ("HEAD", "/head", 200, request("/head", method="HEAD"), b"HTTP/1.1 200 OK\r\nContent-Length: 9999\r\n\r\n"),
-    ("GET", "/chunks", 200, request("/chunks"),
-     CHUNKED + (b"%x;note=1\r\n" % len(DECOY) + DECOY + b"\r\n") * 40 + b"0\r\nTrailer: yes\r\n\r\n"),
+    (
+        "GET",
+        "/chunks",
+        200,
+        request("/chunks"),
+        CHUNKED + (b"%x;note=1\r\n" % len(DECOY) + DECOY + b"\r\n") * 40 + b"0\r\nTrailer: yes\r\n\r\n",
+    ),
     ("GET", "/cached", 304, request("/cached"), b"HTTP/1.1 304 Not Modified\r\nContent-Length: 50\r\n\r\n"),
-    ("POST", "/form", 201, request("/form", method="POST", headers="Expect: 100-continue\r\n", body=DECOY * 60),
-     b"HTTP/1.1 100 Continue\r\n\r\n" + response(b"done", "201 Created")),
-    ("PUT", "/stream", 204, request("/stream", method="PUT", headers="Transfer-Encoding: chunked\r\n") +
-     b"3\r\nabc\r\n0\r\n\r\n", b"HTTP/1.1 204 No Content\r\n\r\n"),
+    (
+        "POST",
+        "/form",
+        201,
+        request("/form", method="POST", headers="Expect: 100-continue\r\n", body=DECOY * 60),
+        b"HTTP/1.1 100 Continue\r\n\r\n" + response(b"done", "201 Created"),
+    ),
+    (
+        "PUT",
+        "/stream",
+        204,
+        request("/stream", method="PUT", headers="Transfer-Encoding: chunked\r\n") + b"3\r\nabc\r\n0\r\n\r\n",
+        b"HTTP/1.1 204 No Content\r\n\r\n",
+    ),
     ("GET", "/last", 404, request("/last"), b"HTTP/1.0 404 Not Found\r\n\r\n" + DECOY * 50),
 ]
 EXPECTED = [(method, "http://www.example.com" + path, status) for method, path, status, _, _ in EXCHANGES]
@@ -31,7 +46,9 @@ def outline(records):
 def test_keep_alive_gives_each_transaction_its_own_packets(replay):
     connection = Connection()
     groups = [connection.open()]
-    groups += [connection.up(ask) + connection.down(answer) + connection.segment(0, 16) for *_, ask, answer in EXCHANGES]
+    groups += [
+        connection.up(ask) + connection.down(answer) + connection.segment(0, 16) for *_, ask, answer in EXCHANGES
+    ]
     groups.append(connection.close())
     records = replay([packet for group in groups for packet in group])
     assert replay.tshark("http.request", "http.request.uri") == [path for _, path, *_ in EXCHANGES]
@@ -55,8 +72,10 @@ def test_segmentation_reordering_and_duplicates_change_nothing(replay, seed):
     opening = connection.open()
     mss = rng.choice([1, 7, 100, 536, 1400])
     packets = []
-    for batch in ([EXCHANGES] if seed % 2 else [[exchange] for exchange in EXCHANGES]):
-        packets += connection.up(b"".join(e[3] for e in batch), mss) + connection.down(b"".join(e[4] for e in batch), mss)
+    for batch in [EXCHANGES] if seed % 2 else [[exchange] for exchange in EXCHANGES]:
+        packets += connection.up(b"".join(e[3] for e in batch), mss) + connection.down(
+            b"".join(e[4] for e in batch), mss
+        )
     packets += [packet for packet in packets if rng.random() < 0.05 and mss > 1][:3]
     order = sorted(range(len(packets)), key=lambda i: i + rng.uniform(0, 2 if mss > 500 else 6))
     packets = opening + [packets[i] for i in order] + connection.close()
@@ -65,11 +84,14 @@ def test_segmentation_reordering_and_duplicates_change_nothing(replay, seed):
     assert total(records) == size(packets)
 
 
-@pytest.mark.parametrize("lost, expected", [
-    ("body", [("/1", 200), ("/2", 404), ("/3", 500)]),
-    ("response head", [("/1", 200), ("/2", None), ("/3", 500)]),
-    ("request", [("/1", 200), (None, 404), ("/3", 500)]),
-])
+@pytest.mark.parametrize(
+    "lost, expected",
+    [
+        ("body", [("/1", 200), ("/2", 404), ("/3", 500)]),
+        ("response head", [("/1", 200), ("/2", None), ("/3", 500)]),
+        ("request", [("/1", 200), (None, 404), ("/3", 500)]),
+    ],
+)
 def test_a_capture_gap_costs_only_what_was_in_it(replay, lost, expected):
     connection = Connection()
     packets = connection.open()
@@ -90,14 +112,17 @@ def test_a_connection_joined_in_the_middle_of_a_download(replay):
     assert (total([record]), record["flags"]) == (size(packets), ["midstream"])
 
 
-@pytest.mark.parametrize("head, host, url", [
-    (request("/a?b", "WWW.Example.COM:8080"), "www.example.com", "http://WWW.Example.COM:8080/a?b"),
-    (request("http://user@real.example/x", "forged.example"), "real.example", "http://user@real.example/x"),
-    (request("/", "[2001:db8::1]:81"), "2001:db8::1", "http://[2001:db8::1]:81/"),
-    (b"GET /old HTTP/1.0\n\n", None, "http://198.51.100.40/old"),
-    (b"PROPFIND /a b HTTP/1.1\r\nhOsT:  dav.example. \r\n\r\n", "dav.example", "http://dav.example./a b"),
-    (request('/"\\\x01\xff\xc3\xa9'), "www.example.com", 'http://www.example.com/"\\\x01%ff\u00e9'),
-])
+@pytest.mark.parametrize(
+    "head, host, url",
+    [
+        (request("/a?b", "WWW.Example.COM:8080"), "www.example.com", "http://WWW.Example.COM:8080/a?b"),
+        (request("http://user@real.example/x", "forged.example"), "real.example", "http://user@real.example/x"),
+        (request("/", "[2001:db8::1]:81"), "2001:db8::1", "http://[2001:db8::1]:81/"),
+        (b"GET /old HTTP/1.0\n\n", None, "http://198.51.100.40/old"),
+        (b"PROPFIND /a b HTTP/1.1\r\nhOsT:  dav.example. \r\n\r\n", "dav.example", "http://dav.example./a b"),
+        (request('/"\\\x01\xff\xc3\xa9'), "www.example.com", 'http://www.example.com/"\\\x01%ff\u00e9'),
+    ],
+)
 def test_url_and_host(replay, head, host, url):
     record = one(replay(Connection().up(head)))
     assert (record.get("host"), record["url"]) == (host, url)
@@ -107,13 +132,19 @@ def test_url_and_host(replay, head, host, url):
 def test_connect_takes_its_host_from_the_hello_inside(replay, early):
     connection = Connection(3128)
     packets = connection.open() + connection.up(request("192.0.2.7:443", method="CONNECT"))
-    packets += connection.down(response(b"who?", "407 Auth")) + connection.up(request("192.0.2.7:443", method="CONNECT"))
-    steps = [lambda: connection.down(b"HTTP/1.1 200 Connected\r\n\r\n"),
-             lambda: connection.up(hello.records(hello.client_hello("inner.example", 2000)))]
+    packets += connection.down(response(b"who?", "407 Auth")) + connection.up(
+        request("192.0.2.7:443", method="CONNECT")
+    )
+    steps = [
+        lambda: connection.down(b"HTTP/1.1 200 Connected\r\n\r\n"),
+        lambda: connection.up(hello.records(hello.client_hello("inner.example", 2000))),
+    ]
     packets += [packet for step in (reversed(steps) if early else steps) for packet in step()]
     records = replay(packets + connection.down(DECOY) + connection.up(request("/hidden")))
     assert [(r["method"], r["host"], r["status"]) for r in records] == [
-        ("CONNECT", "192.0.2.7", 407), ("CONNECT", "inner.example", 200)]
+        ("CONNECT", "192.0.2.7", 407),
+        ("CONNECT", "inner.example", 200),
+    ]
 
 
 def test_an_upgrade_keeps_the_rest_of_the_connection(replay):

@@ -19,6 +19,7 @@ def replay_link(direct_link, replay):
         records = replay(path.read_bytes(), "-c", LAB)
         assert (total(records, "packets"), total(records)) == ip_bytes(path)
         return records
+
     return finish
 
 

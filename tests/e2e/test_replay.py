@@ -29,8 +29,13 @@ def records_of(*arguments, **options):
 
 def test_every_form_of_a_capture_gives_the_same_records(plain, tmp_path):
     data = plain.read_bytes()
-    forms = [capture(PACKETS, order=">"), capture(PACKETS, nanoseconds=True), gzip.compress(data),
-             gzip.compress(data[:999]) + gzip.compress(data[999:]), run("zstd", "-c", input=data).stdout]
+    forms = [
+        capture(PACKETS, order=">"),
+        capture(PACKETS, nanoseconds=True),
+        gzip.compress(data),
+        gzip.compress(data[:999]) + gzip.compress(data[999:]),
+        run("zstd", "-c", input=data).stdout,
+    ]
     for kind in ("pcapng", "nsecpcap", "modpcap"):
         forms.append(run("editcap", "-F", kind, "-", "-", input=data).stdout)
     forms.append(run("editcap", "-F", "pcapng", "-", "-", input=capture(PACKETS, nanoseconds=True)).stdout)
@@ -46,9 +51,12 @@ def test_big_endian_pcapng_with_simple_packets_and_a_time_offset(replay):
     def block(kind, body):
         body += bytes(-len(body) % 4)
         return struct.pack(">II", kind, len(body) + 12) + body + struct.pack(">I", len(body) + 12)
-    options = struct.pack(">HHB3xHHqI", 9, 1, 0x8a, 14, 8, wire.EPOCH, 0)
-    data = block(0x0a0d0d0a, struct.pack(">IHHq", 0x1a2b3c4d, 1, 0, -1)) + block(1, struct.pack(">HHI", 101, 0, 0) + options)
-    data += block(6, struct.pack(">5I", 0, 0, 1536, 40, 40) + PACKETS[0]) + block(0xbad, b"note")
+
+    options = struct.pack(">HHB3xHHqI", 9, 1, 0x8A, 14, 8, wire.EPOCH, 0)
+    data = block(0x0A0D0D0A, struct.pack(">IHHq", 0x1A2B3C4D, 1, 0, -1)) + block(
+        1, struct.pack(">HHI", 101, 0, 0) + options
+    )
+    data += block(6, struct.pack(">5I", 0, 0, 1536, 40, 40) + PACKETS[0]) + block(0xBAD, b"note")
     record = one(replay(data + block(3, struct.pack(">I", 40) + PACKETS[1])))
     assert replay.tshark("tcp", "frame.time_epoch")[0] == f"{wire.EPOCH + 1}.500000000"
     assert (record["start"], total([record])) == ("2026-01-01T00:00:01.500000Z", 80)
@@ -97,10 +105,16 @@ def test_damage_is_an_error_that_keeps_the_earlier_records(plain):
     assert f"byte {length}" in result.stderr and total(parse_lines(result.stdout)) == size(PACKETS)
 
 
-@pytest.mark.parametrize("content, complaint", [
-    (b"", "empty"), (b"Dear colleague, this is no capture.\n", "not a capture"), (None, "No such file"),
-    (wire.pcap([], link_type=105), "link type 105"), (b"\x1f\x8b" + b"junk" * 20, "damaged"),
-])
+@pytest.mark.parametrize(
+    "content, complaint",
+    [
+        (b"", "empty"),
+        (b"Dear colleague, this is no capture.\n", "not a capture"),
+        (None, "No such file"),
+        (wire.pcap([], link_type=105), "link type 105"),
+        (b"\x1f\x8b" + b"junk" * 20, "damaged"),
+    ],
+)
 def test_bad_input_is_named_and_spares_the_output(tmp_path, content, complaint):
     if content is not None:
         (tmp_path / "input").write_bytes(content)
@@ -118,12 +132,20 @@ def test_an_unwritable_output_is_named(plain, tmp_path, option):
     assert plain.read_bytes() == capture(PACKETS)
 
 
-@pytest.mark.parametrize("arguments, complaint", [
-    ([], "Usage"), (["repaly"], '"replay"'), (["replay"], "CAPTURE"), (["replay", "x", "--wokers=2"], "--workers?"),
-    (["replay", "x", "--workers", "0"], "from 1 to"), (["replay", "x", "--subscribers", "10/8"], "10/8"),
-    (["replay", "x", "--access", "eth0"], "no option --access"), (["replay", "x", "-o"], "needs a value"),
-    (["replay", "x", "--work", "2"], "--work"),
-])
+@pytest.mark.parametrize(
+    "arguments, complaint",
+    [
+        ([], "Usage"),
+        (["repaly"], '"replay"'),
+        (["replay"], "CAPTURE"),
+        (["replay", "x", "--wokers=2"], "--workers?"),
+        (["replay", "x", "--workers", "0"], "from 1 to"),
+        (["replay", "x", "--subscribers", "10/8"], "10/8"),
+        (["replay", "x", "--access", "eth0"], "no option --access"),
+        (["replay", "x", "-o"], "needs a value"),
+        (["replay", "x", "--work", "2"], "--work"),
+    ],
+)
 def test_wrong_usage(arguments, complaint):
     assert complaint in tollgate(*arguments, status=2).stderr
 
@@ -148,6 +170,8 @@ def test_progress_shows_only_on_a_terminal(plain):
 def test_any_number_of_workers_gives_the_same_records(tmp_path, extra):
     write_workload(tmp_path / "many.pcap", subscribers=40)
     (tmp_path / "lab.yaml").write_text(LAB.read_text() + extra)
-    runs = [sorted(records_of(tmp_path / "many.pcap", "-c", tmp_path / "lab.yaml", "--workers", n), key=str)
-            for n in (1, 2, 5)]
+    runs = [
+        sorted(records_of(tmp_path / "many.pcap", "-c", tmp_path / "lab.yaml", "--workers", n), key=str)
+        for n in (1, 2, 5)
+    ]
     assert runs[0] == runs[1] == runs[2] and len(runs[0]) > 100

@@ -19,14 +19,21 @@ class Player:
         common = f"CSeq: {self.sequence}\r\n" + (f"Session: {self.session}\r\n" if method != "DESCRIBE" else "")
         common += f"Transport: {transport}" if transport else ""
         end = "\r\n" if transport else ""
-        return (self.control.up(f"{method} {self.url}{track} RTSP/1.0\r\n{common}{end}\r\n".encode()) +
-                self.control.down(f"RTSP/1.0 {status}\r\n{common}{reply}{end}Content-Length: {len(body)}\r\n\r\n{body}".encode()))
+        return self.control.up(
+            f"{method} {self.url}{track} RTSP/1.0\r\n{common}{end}\r\n".encode()
+        ) + self.control.down(
+            f"RTSP/1.0 {status}\r\n{common}{reply}{end}Content-Length: {len(body)}\r\n\r\n{body}".encode()
+        )
 
     def set_up(self, ports=(5000, 5002), source=""):
         packets = self.ask("DESCRIBE", body="v=0\r\n")
         for port in ports:
-            packets += self.ask("SETUP", f"/trackID={port}", f"RTP/AVP;unicast;client_port={port}-{port + 1}",
-                                f";server_port={port + 1000}-{port + 1001}{source}")
+            packets += self.ask(
+                "SETUP",
+                f"/trackID={port}",
+                f"RTP/AVP;unicast;client_port={port}-{port + 1}",
+                f";server_port={port + 1000}-{port + 1001}{source}",
+            )
         return packets
 
 
@@ -53,7 +60,9 @@ def test_playing_time_counts_once_and_leaves_out_the_pause(replay, server):
 
 def test_interleaved_media(replay):
     player = Player()
-    packets = player.control.open() + player.ask("SETUP", "/trackID=1", "RTP/AVP/TCP;interleaved=0-1") + player.ask("PLAY")
+    packets = (
+        player.control.open() + player.ask("SETUP", "/trackID=1", "RTP/AVP/TCP;interleaved=0-1") + player.ask("PLAY")
+    )
     decoy = b"\x80\x00RTSP/1.0 200 OK\r\nCSeq: 3\r\n\r\n" + bytes(500)
     for _ in range(12):
         packets += player.control.down((b"$\0" + struct.pack("!H", len(decoy)) + decoy) * 3, 401) + [0.996]
@@ -89,4 +98,6 @@ def test_ports_pass_to_the_next_stream_and_then_to_nobody(replay):
 def test_media_gets_the_service_of_a_rule_on_the_control_port(replay):
     player = Player()
     packets = player.control.open() + player.set_up() + player.ask("PLAY") + media(2)
-    assert {r.get("service") for r in replay(packets, config="rules: [{service: tv, rating_group: 1, port: 554}]")} == {"tv"}
+    assert {r.get("service") for r in replay(packets, config="rules: [{service: tv, rating_group: 1, port: 554}]")} == {
+        "tv"
+    }

@@ -11,26 +11,33 @@ from tests.support.wire import HANDSET, SERVER, Connection, accounting, size, ud
 def rules(*conditions, extra=""):
     """Rules named r0, r1 and so on, and then `rest`."""
     listed = [{"service": f"r{i}", "rating_group": i, **c} for i, c in enumerate(conditions)]
-    return "rules:\n" + "".join(f"  - {json.dumps(r)}\n" for r in listed + [{"service": "rest", "rating_group": 99}]) + extra
+    return (
+        "rules:\n"
+        + "".join(f"  - {json.dumps(r)}\n" for r in listed + [{"service": "rest", "rating_group": 99}])
+        + extra
+    )
 
 
-@pytest.mark.parametrize("matching, failing", [
-    ({"module": "http"}, {"module": ["tcp", "rtsp"]}),
-    ({"app": "netflix"}, {"app": "YouTube"}),
-    ({"category": "Video"}, {"category": "Chat"}),
-    ({"host": "WWW.netflix.com"}, {"host": "netflix.com"}),
-    ({"host": "*.netflix.com"}, {"host": ["*.www.netflix.com", "*.etflix.com"]}),
-    ({"host": ".www.netflix.com"}, {"host": ".ww.netflix.com"}),
-    ({"url": "HTTP://www.netflix.com/watch/"}, {"url": ["http://www.netflix.co", "http://www.netflix.com/Watch"]}),
-    ({"url_regex": ["nothing", r"/watch/\d+$"]}, {"url_regex": "^/watch"}),
-    ({"server": ["2001:db8::/32", "198.51.100.0/26"]}, {"server": "198.51.100.0/27"}),
-    ({"port": "70-90"}, {"port": [79, 81]}),
-    ({"apn": "INTERNET"}, {"apn": "inter"}),
-    ({"qos": "99-*"}, {"qos": "05-*"}),
-    ({"rat": ["utran", 6]}, {"rat": "nr"}),
-    ({"serving_plmn": "001*"}, {"serving_plmn": "001010"}),
-    ({"port": 80, "apn": "internet"}, {"port": 80, "apn": "mms"}),
-])
+@pytest.mark.parametrize(
+    "matching, failing",
+    [
+        ({"module": "http"}, {"module": ["tcp", "rtsp"]}),
+        ({"app": "netflix"}, {"app": "YouTube"}),
+        ({"category": "Video"}, {"category": "Chat"}),
+        ({"host": "WWW.netflix.com"}, {"host": "netflix.com"}),
+        ({"host": "*.netflix.com"}, {"host": ["*.www.netflix.com", "*.etflix.com"]}),
+        ({"host": ".www.netflix.com"}, {"host": ".ww.netflix.com"}),
+        ({"url": "HTTP://www.netflix.com/watch/"}, {"url": ["http://www.netflix.co", "http://www.netflix.com/Watch"]}),
+        ({"url_regex": ["nothing", r"/watch/\d+$"]}, {"url_regex": "^/watch"}),
+        ({"server": ["2001:db8::/32", "198.51.100.0/26"]}, {"server": "198.51.100.0/27"}),
+        ({"port": "70-90"}, {"port": [79, 81]}),
+        ({"apn": "INTERNET"}, {"apn": "inter"}),
+        ({"qos": "99-*"}, {"qos": "05-*"}),
+        ({"rat": ["utran", 6]}, {"rat": "nr"}),
+        ({"serving_plmn": "001*"}, {"serving_plmn": "001010"}),
+        ({"port": 80, "apn": "internet"}, {"port": 80, "apn": "mms"}),
+    ],
+)
 def test_each_condition(replay, matching, failing):
     packets = accounting("start") + Connection().fetch("/watch/42", "www.netflix.com")
     one(replay(packets, config=rules(failing, matching, matching)), server_port=80, service="r1", rating_group=1)
@@ -46,7 +53,9 @@ def test_dot_segments_do_not_stay_under_a_prefix(replay):
 def test_bytes_before_the_verdict_go_to_the_final_service(replay):
     connection = Connection(443)
     packets = connection.open() + [30] + connection.up(hello.records(hello.client_hello("zero.example", 5000)))
-    records = replay(packets, config=rules({"host": "zero.example"}, extra="flows: {interim_time: 5s, interim_volume: 1000}"))
+    records = replay(
+        packets, config=rules({"host": "zero.example"}, extra="flows: {interim_time: 5s, interim_volume: 1000}")
+    )
     assert total(where(records, service="r0")) == size(packets)
 
 
@@ -66,12 +75,22 @@ def test_a_forged_name_is_charged_by_the_next_rule_and_flagged(replay):
 
 
 @pytest.mark.parametrize("workers", [1, 3])
-@pytest.mark.parametrize("resolver, name, wait, service", [
-    ("192.0.2.53", "Zero.example", 600, "r0"), ("192.0.2.66", "zero.example", 0, "rest"),
-    ("192.0.2.53", "other.example", 0, "rest"), ("192.0.2.53", "zero.example", 7200, "rest")])
+@pytest.mark.parametrize(
+    "resolver, name, wait, service",
+    [
+        ("192.0.2.53", "Zero.example", 600, "r0"),
+        ("192.0.2.66", "zero.example", 0, "rest"),
+        ("192.0.2.53", "other.example", 0, "rest"),
+        ("192.0.2.53", "zero.example", 7200, "rest"),
+    ],
+)
 def test_a_pin_learnt_from_a_trusted_resolver(replay, workers, resolver, name, wait, service):
-    answer = DNS(qr=1, qd=DNSQR(qname=name), an=DNSRR(rrname=name, type="CNAME", rdata="cdn.example", ttl=30) /
-                 DNSRR(rrname="cdn.example", rdata=SERVER, ttl=30))
+    answer = DNS(
+        qr=1,
+        qd=DNSQR(qname=name),
+        an=DNSRR(rrname=name, type="CNAME", rdata="cdn.example", ttl=30)
+        / DNSRR(rrname="cdn.example", rdata=SERVER, ttl=30),
+    )
     packets = [udp(resolver, 53, "10.64.0.9", 5353, bytes(answer)), wait] + Connection().fetch("/", "zero.example")
     config = rules({"host": "zero.example", "mode": "free", "pin_dns": True}, extra="trusted_resolvers: 192.0.2.53")
     one(replay(packets, "--workers", workers, config=config), server_port=80, service=service)
@@ -101,38 +120,58 @@ def test_requests_as_events(replay):
 def test_aggregation_by_subscriber_service_and_period(replay):
     packets = accounting("start")
     for i in range(6):
-        packets += Connection(client_port=2000 + i).fetch(host="a.example") + Connection(81, client_port=2000 + i).fetch()
+        packets += (
+            Connection(client_port=2000 + i).fetch(host="a.example") + Connection(81, client_port=2000 + i).fetch()
+        )
         packets += [20]
     detailed = replay(packets, config=rules({"host": "a.example"}))
     summed = replay(packets, config=rules({"host": "a.example"}, extra="flows: {aggregate: 1m}"))
     mine = where(summed, msisdn="447700900001", cause="period", server_ip=None)
     assert sorted((r["service"], r["start"][14:16]) for r in mine) == [
-        ("r0", "00"), ("r0", "01"), ("rest", "00"), ("rest", "01")]
+        ("r0", "00"),
+        ("r0", "01"),
+        ("rest", "00"),
+        ("rest", "01"),
+    ]
     assert total(where(mine, service="r0")) == total(where(detailed, service="r0"))
     assert total(summed) == size(packets)
 
 
 def test_long_lists(replay, tmp_path):
     (tmp_path / "hosts").write_text("".join(f"*.site{i}.example\n" for i in range(100000)))
-    (tmp_path / "prefixes").write_text("".join(f"198.{i >> 11}.{i >> 3 & 255}.{i % 8 * 32}/28\n" for i in range(110000)))
+    (tmp_path / "prefixes").write_text(
+        "".join(f"198.{i >> 11}.{i >> 3 & 255}.{i % 8 * 32}/28\n" for i in range(110000))
+    )
     packets = Connection(server="198.51.100.40").fetch("/", "a.b.site99999.example")
-    packets += Connection(server="198.51.100.50").fetch("/", "a.site7.example") + Connection(81).fetch("/", "site7.example")
+    packets += Connection(server="198.51.100.50").fetch("/", "a.site7.example") + Connection(81).fetch(
+        "/", "site7.example"
+    )
     records = replay(packets, config=rules({"host_file": "hosts", "pin_file": "prefixes"}))
     assert [r["service"] for r in records] == ["r0", "rest", "rest"]
 
 
-@pytest.mark.parametrize("conditions, warning", [
-    ([{"host": "a.example", "mode": "free"}], "not pinned"),
-    ([{"app": "WhatsApp", "mode": "external"}], "not pinned"),
-    ([{"url": "http://a.example/", "mode": "event"}], "not pinned"),
-    ([{"host": ".example"}, {"host": ["a.example", "*.b.example"], "port": 80}], "rule 1 (r0, line 2) takes all"),
-    ([{"host": "a.example"}, {"url": "http://a.example/x"}], "takes all"),
-    ([{"server": ["10.0.0.0/9", "10.128.0.0/9"]}, {"server": "10.0.0.0/8"}], "takes all"),
-    ([{"module": "tcp", "url": "http://a.example/"}], "only the modules"),
-    ([{"host": "a.example", "pin_dns": True}], "no trusted_resolvers"),
-    ([{"host": []}], "list is empty"),
-    ([{"host": "a.example", "mode": "free", "pin": "192.0.2.1"}, {"host": "a.example"}, {"apn": "ims", "mode": "free"}], None),
-])
+@pytest.mark.parametrize(
+    "conditions, warning",
+    [
+        ([{"host": "a.example", "mode": "free"}], "not pinned"),
+        ([{"app": "WhatsApp", "mode": "external"}], "not pinned"),
+        ([{"url": "http://a.example/", "mode": "event"}], "not pinned"),
+        ([{"host": ".example"}, {"host": ["a.example", "*.b.example"], "port": 80}], "rule 1 (r0, line 2) takes all"),
+        ([{"host": "a.example"}, {"url": "http://a.example/x"}], "takes all"),
+        ([{"server": ["10.0.0.0/9", "10.128.0.0/9"]}, {"server": "10.0.0.0/8"}], "takes all"),
+        ([{"module": "tcp", "url": "http://a.example/"}], "only the modules"),
+        ([{"host": "a.example", "pin_dns": True}], "no trusted_resolvers"),
+        ([{"host": []}], "list is empty"),
+        (
+            [
+                {"host": "a.example", "mode": "free", "pin": "192.0.2.1"},
+                {"host": "a.example"},
+                {"apn": "ims", "mode": "free"},
+            ],
+            None,
+        ),
+    ],
+)
 def test_check(tmp_path, conditions, warning):
     (tmp_path / "c.yaml").write_text(rules(*conditions))
     found = tollgate_json("check", "-c", tmp_path / "c.yaml")["warnings"]

@@ -14,7 +14,8 @@ def test_tls_hello_in_pieces(replay, record_size, segment_size):
     segments = connection.up(records(client_hello("WWW.Netflix.com", 1800), record_size), segment_size)
     replay(opening + segments)
     assert replay.tshark("tls.handshake.type == 1", "tls.handshake.extensions_server_name") == ["WWW.Netflix.com"] or (
-        segment_size < 5)  # tshark cannot follow a record header that is split
+        segment_size < 5
+    )  # tshark cannot follow a record header that is split
     segments[:3] = reversed(segments[:3])
     one(replay(opening + segments), host="www.netflix.com", module="tcp", app="NetFlix")
 
@@ -35,7 +36,7 @@ def datagrams(*payloads, port=443):
 def test_quic_hello_in_any_order(replay, version, seed):
     rng = random.Random(seed)
     message = client_hello("www.youtube.com", 2200)
-    frames = [b"\x01\0" + crypto_frame(at, message[at:at + 200]) for at in range(0, len(message), 200)]
+    frames = [b"\x01\0" + crypto_frame(at, message[at : at + 200]) for at in range(0, len(message), 200)]
     rng.shuffle(frames)
     packets = [initial(b"".join(frames[i::3]), i, version) for i in range(3)]
     one(replay(datagrams(*packets, port=443 + seed)), host="www.youtube.com", app="YouTube", transport="udp")

@@ -55,7 +55,9 @@ def test_a_session_with_concatenation_and_many_transactions(replay):
     packets = up(invoke(1, b"\x01\x10\0\0")) + down(wtp(2, 0x8001, b"\x02\x01\0\0"))
     for tid in range(2, 22):
         pdus = [wtp(3, tid - 1, last=False), invoke(tid, get(f"http://a.example/{tid}"))]
-        packets += up(b"\0" + b"".join(bytes([len(pdu)]) + pdu for pdu in pdus)) + down(wtp(2, 0x8000 | tid, reply(0x60)))
+        packets += up(b"\0" + b"".join(bytes([len(pdu)]) + pdu for pdu in pdus)) + down(
+            wtp(2, 0x8000 | tid, reply(0x60))
+        )
     packets += up(wtp(1, 22, b"\x00\x05\x01"))
     records = replay(packets)
     assert len(replay.tshark("wsp.uri", "wsp.uri")) == 20
@@ -66,7 +68,7 @@ def test_a_session_with_concatenation_and_many_transactions(replay):
 @pytest.mark.parametrize("order", [[0, 1, 2, 3], [0, 2, 2, 1, 3, 3], [1, 0, 2, 3]])
 def test_a_segmented_mms_is_one_event_however_often_it_is_repeated(replay, order):
     pdu = post_mms(mms_send_request(b"T1", 1800))
-    pieces = [pdu[at:at + 500] for at in range(0, len(pdu), 500)]
+    pieces = [pdu[at : at + 500] for at in range(0, len(pdu), 500)]
     segments = [invoke(5, pieces[0], last=False)] + [wtp(5, 5, bytes([n]) + pieces[n], last=n == 3) for n in (1, 2, 3)]
     result = reply(media=b"\xbe", body=mms_send_confirmation(b"T1"))
     packets = [packet for n in order for packet in up(segments[n])]
@@ -83,7 +85,9 @@ def test_wtls_counts_by_volume_and_noise_on_a_wap_port_is_not_wap(replay):
 
 def over_http(port, transaction, answer, mss=1400):
     connection = Connection(server=MMSC, client_port=port, mss=mss)
-    ask = wire.request("/mms", "mmsc.example.com", "POST", f"Content-Type: {MMS_TYPE}\r\n", mms_send_request(transaction))
+    ask = wire.request(
+        "/mms", "mmsc.example.com", "POST", f"Content-Type: {MMS_TYPE}\r\n", mms_send_request(transaction)
+    )
     return connection.open() + connection.up(ask) + connection.down(answer) + connection.close()
 
 
@@ -96,10 +100,12 @@ def test_only_accepted_messages_are_events(replay):
     chunked = f"HTTP/1.1 200 OK\r\nContent-Type: {MMS_TYPE}\r\nTransfer-Encoding: chunked\r\n\r\n".encode()
     chunked += b"".join(b"1\r\n%c\r\n" % byte for byte in mms_send_confirmation(b"B")) + b"0\r\n\r\n"
     packets = over_http(2000, b"A", b"") + over_http(2001, b"A", wire.response(status="503 Busy"))
-    packets += over_http(2002, b"A", mms_response(mms_send_confirmation(b"A", 0xe1)))
+    packets += over_http(2002, b"A", mms_response(mms_send_confirmation(b"A", 0xE1)))
     packets += over_http(2003, b"A", accepted) + over_http(2004, b"A", accepted) + over_http(2005, b"B", chunked, 5)
     fetch = Connection(server=MMSC, client_port=2006)
-    packets += fetch.open() + fetch.up(wire.request("/m/1", "mmsc.example.com")) + fetch.down(mms_response(mms_retrieved()))
+    packets += (
+        fetch.open() + fetch.up(wire.request("/m/1", "mmsc.example.com")) + fetch.down(mms_response(mms_retrieved()))
+    )
     records = sorted(replay(packets, "-c", LAB), key=lambda r: r["subscriber_port"])
     assert [(r["mms"], r["events"]) for r in records] == [("send", n) for n in (0, 0, 0, 1, 0, 1)] + [("retrieve", 0)]
     assert records[4]["flags"] == ["repeated_message"]

@@ -47,8 +47,11 @@ class Link(Processes):
         for namespace in (self.client, self.proxy, self.server):
             run("ip", "netns", "add", namespace)
             self.run(namespace, "ip", "link", "set", "lo", "up")
-        pairs = [((self.client, "eth0"), (self.server, "eth0"))] if self.direct else [
-            ((self.client, "eth0"), (self.proxy, "access")), ((self.server, "eth0"), (self.proxy, "network"))]
+        pairs = (
+            [((self.client, "eth0"), (self.server, "eth0"))]
+            if self.direct
+            else [((self.client, "eth0"), (self.proxy, "access")), ((self.server, "eth0"), (self.proxy, "network"))]
+        )
         for near, far in pairs:
             run("ip", "link", "add", near[1], "netns", near[0], "type", "veth", "peer", "name", far[1], "netns", far[0])
             for namespace, name in (near, far):
@@ -78,16 +81,18 @@ class Link(Processes):
         wait_for(lambda: self.run(namespace, "ss", "-Hlntu", f"sport = :{port}").stdout, f"port {port}")
 
     def start_inline(self, *arguments):
-        return self.start_in(self.proxy, TOLLGATE, "inline", "--access", "access", "--network", "network",
-                             *arguments).wait_for("ready\n")
+        return self.start_in(
+            self.proxy, TOLLGATE, "inline", "--access", "access", "--network", "network", *arguments
+        ).wait_for("ready\n")
 
     def start_iperf(self):
         self.start_in(self.server, "iperf3", "--server", "--bind", WEB)
         self.wait_for_port(self.server, 5201)
 
     def start_capture(self, namespace, path, direction="inout"):
-        return self.start_in(namespace, "tcpdump", "-n", "-Z", "root", "-U", "-B", 131072, "-i", "eth0",
-                             "-Q", direction, "-w", path).wait_for("listening on")
+        return self.start_in(
+            namespace, "tcpdump", "-n", "-Z", "root", "-U", "-B", 131072, "-i", "eth0", "-Q", direction, "-w", path
+        ).wait_for("listening on")
 
     @staticmethod
     def stop_capture(capture):

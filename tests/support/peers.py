@@ -66,8 +66,22 @@ def start_nginx(link, sizes):
         (home / "www" / name).write_bytes(b"".join(words)[:size])
     (home / "www" / "accepted.mms").write_bytes(mms_send_confirmation(b"T1"))
     (home / "www" / "inbox.mms").write_bytes(mms_retrieved())
-    run("openssl", "req", "-x509", "-newkey", "ec", "-pkeyopt", "ec_paramgen_curve:P-256", "-nodes", "-subj",
-        "/CN=example.com", "-keyout", home / "key.pem", "-out", home / "certificate.pem")
+    run(
+        "openssl",
+        "req",
+        "-x509",
+        "-newkey",
+        "ec",
+        "-pkeyopt",
+        "ec_paramgen_curve:P-256",
+        "-nodes",
+        "-subj",
+        "/CN=example.com",
+        "-keyout",
+        home / "key.pem",
+        "-out",
+        home / "certificate.pem",
+    )
     (home / "server.pem").write_text((home / "key.pem").read_text() + (home / "certificate.pem").read_text())
     (home / "nginx.conf").write_text(NGINX)
     link.start_in(link.server, "nginx", "-p", home, "-e", "stderr", "-c", "nginx.conf")
@@ -77,15 +91,38 @@ def start_nginx(link, sizes):
 def curl(link, handset, *arguments, server=WEB, **options):
     """Whatever host the URLs name, it connects to `server`."""
     target = f"[{server}]" if ":" in server else server
-    return link.run(link.client, "curl", "-q", "-sSk", "--noproxy", "*", "--max-time", 60, "--interface", handset,
-                    "--connect-to", f"::{target}:", *arguments, errors="replace", **options)
+    return link.run(
+        link.client,
+        "curl",
+        "-q",
+        "-sSk",
+        "--noproxy",
+        "*",
+        "--max-time",
+        60,
+        "--interface",
+        handset,
+        "--connect-to",
+        f"::{target}:",
+        *arguments,
+        errors="replace",
+        **options,
+    )
 
 
 def send_mms(link, handset, transaction=b"T1"):
     message = link.directory / "message.mms"
     message.write_bytes(mms_send_request(transaction))
-    curl(link, handset, "-H", f"Content-Type: {MMS_TYPE}", "--data-binary", f"@{message}",
-         "http://mmsc.example.com/mms", server=MMSC)
+    curl(
+        link,
+        handset,
+        "-H",
+        f"Content-Type: {MMS_TYPE}",
+        "--data-binary",
+        f"@{message}",
+        "http://mmsc.example.com/mms",
+        server=MMSC,
+    )
 
 
 def start_kannel(link):
@@ -110,9 +147,31 @@ def stream(link, seconds, transport, path="live"):
     ffmpeg = ["ffmpeg", "-nostdin", "-v", "error"]
     server = link.start_in(link.server, *ffmpeg, "-rtsp_flags", "listen", "-i", url, "-f", "null", "-")
     link.wait_for_port(link.server, 554)
-    link.run(link.client, *ffmpeg, "-re", "-f", "lavfi", "-i", "sine=r=8000", "-re", "-f", "lavfi", "-i",
-             "color=s=32x32:r=5", "-t", seconds, "-c:a", "pcm_mulaw", "-c:v", "mpeg4", "-rtsp_transport", transport,
-             "-f", "rtsp", url)
+    link.run(
+        link.client,
+        *ffmpeg,
+        "-re",
+        "-f",
+        "lavfi",
+        "-i",
+        "sine=r=8000",
+        "-re",
+        "-f",
+        "lavfi",
+        "-i",
+        "color=s=32x32:r=5",
+        "-t",
+        seconds,
+        "-c:a",
+        "pcm_mulaw",
+        "-c:v",
+        "mpeg4",
+        "-rtsp_transport",
+        transport,
+        "-f",
+        "rtsp",
+        url,
+    )
     server.popen.wait(30)
     return url
 
@@ -125,12 +184,22 @@ def start_radius_sink(link):
 def accounting_request(number, status="Start", **changes):
     """In radclient's syntax, for one of the lab's four subscribers."""
     attributes = {
-        "Acct-Status-Type": status, "Acct-Session-Id": f'"lab-{number}"', "NAS-IP-Address": GATEWAY,
-        "Framed-IP-Address": f"10.64.0.{number}", "Calling-Station-Id": f'"44770090000{number}"',
-        "Called-Station-Id": '"internet"', "3GPP-IMSI": f'"00101000000000{number}"', "3GPP-Charging-ID": 1000 + number,
-        "3GPP-GPRS-Negotiated-QoS-profile": '"08-4809000186A0000186A0"', "3GPP-SGSN-Address": "192.0.2.9",
-        "3GPP-GGSN-Address": GATEWAY, "3GPP-Charging-Characteristics": '"0800"' if number == 3 else '"0400"',
-        "3GPP-SGSN-MCC-MNC": '"00101"', "3GPP-RAT-Type": 6, **changes}
+        "Acct-Status-Type": status,
+        "Acct-Session-Id": f'"lab-{number}"',
+        "NAS-IP-Address": GATEWAY,
+        "Framed-IP-Address": f"10.64.0.{number}",
+        "Calling-Station-Id": f'"44770090000{number}"',
+        "Called-Station-Id": '"internet"',
+        "3GPP-IMSI": f'"00101000000000{number}"',
+        "3GPP-Charging-ID": 1000 + number,
+        "3GPP-GPRS-Negotiated-QoS-profile": '"08-4809000186A0000186A0"',
+        "3GPP-SGSN-Address": "192.0.2.9",
+        "3GPP-GGSN-Address": GATEWAY,
+        "3GPP-Charging-Characteristics": '"0800"' if number == 3 else '"0400"',
+        "3GPP-SGSN-MCC-MNC": '"00101"',
+        "3GPP-RAT-Type": 6,
+        **changes,
+    }
     return "".join(f"{name} = {value}\n" for name, value in attributes.items() if value is not None)
 
 

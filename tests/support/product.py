@@ -3,6 +3,7 @@ import json
 import os
 import pathlib
 import signal
+import socket
 import subprocess
 import time
 
@@ -40,7 +41,7 @@ def parse_lines(text):
 def read_records(directory):
     """The whole lines of the files, which may still be growing."""
     texts = [path.read_text() for path in sorted(directory.glob("*.jsonl"))]
-    return [record for text in texts for record in parse_lines(text[:text.rfind("\n") + 1])]
+    return [record for text in texts for record in parse_lines(text[: text.rfind("\n") + 1])]
 
 
 def total(records, unit="bytes"):
@@ -55,6 +56,12 @@ def one(records, **fields):
     found = where(records, **fields)
     assert len(found) == 1, f"{len(found)} records with {fields} among {records[:20]}"
     return found[0]
+
+
+def free_port():
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return probe.getsockname()[1]
 
 
 def wait_for(condition, what, timeout=30):
@@ -74,7 +81,9 @@ def tshark(capture, display_filter, *fields, options=()):
 
 def ip_bytes(capture):
     """Packets and bytes as tshark counts them."""
-    rows = tshark(capture, "ip || ipv6", "ip.len", "ipv6.plen", options=["-E", "occurrence=f", "--disable-protocol", "tcp"])
+    rows = tshark(
+        capture, "ip || ipv6", "ip.len", "ipv6.plen", options=["-E", "occurrence=f", "--disable-protocol", "tcp"]
+    )
     return len(rows), sum(int(v4) if v4 else int(v6) + 40 for v4, v6 in rows)
 
 
@@ -85,8 +94,9 @@ class Process:
         self.log_path = log
         options.setdefault("stdin", subprocess.DEVNULL)
         with open(log, "wb") as output:
-            self.popen = subprocess.Popen([str(word) for word in command], stdout=output, stderr=output,
-                                          start_new_session=True, **options)
+            self.popen = subprocess.Popen(
+                [str(word) for word in command], stdout=output, stderr=output, start_new_session=True, **options
+            )
 
     @property
     def log(self):
@@ -98,6 +108,7 @@ class Process:
             found = self.log.count(text) >= count
             assert found or not ended, f"ended with {self.popen.returncode} before {text!r}:\n{self.log}"
             return found
+
         try:
             wait_for(seen, repr(text), timeout)
         except AssertionError as error:

@@ -31,8 +31,9 @@ def use_the_network(link):
 
 def main():
     with tempfile.TemporaryDirectory() as scratch, Link(pathlib.Path(scratch), direct=True) as link:
-        peers.start_nginx(link, {"index.html": 6000, "news.html": 24000, "level.bin": 30000, "clip.bin": 70000,
-                                 "menu.txt": 600})
+        peers.start_nginx(
+            link, {"index.html": 6000, "news.html": 24000, "level.bin": 30000, "clip.bin": 70000, "menu.txt": 600}
+        )
         peers.start_kannel(link)
         peers.start_radius_sink(link)
         capture = link.start_capture(link.client, link.directory / "sample.pcap")

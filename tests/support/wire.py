@@ -20,7 +20,7 @@ def ip(source, destination, protocol, payload, ident=0, fragment=0):
         return struct.pack("!IHBB", 6 << 28, len(payload), protocol, 64) + source + destination + payload
     header = struct.pack("!BBHHHBBH", 0x45, 0, 20 + len(payload), ident, fragment, 64, protocol, 0)
     header += source + destination
-    checksum = -sum(struct.unpack("!10H", header)) % 0xffff
+    checksum = -sum(struct.unpack("!10H", header)) % 0xFFFF
     return header[:10] + struct.pack("!H", checksum) + header[12:] + payload
 
 
@@ -32,12 +32,16 @@ def fragments(packet, size, ident=7):
     """`size` is the payload of each, a multiple of 8."""
     is_v6 = packet[0] >> 4 == 6
     source, destination, protocol, payload = (
-        (packet[8:24], packet[24:40], packet[6], packet[40:]) if is_v6 else
-        (packet[12:16], packet[16:20], packet[9], packet[20:]))
-    pieces = [(at, payload[at:at + size], at + size < len(payload)) for at in range(0, len(payload), size)]
+        (packet[8:24], packet[24:40], packet[6], packet[40:])
+        if is_v6
+        else (packet[12:16], packet[16:20], packet[9], packet[20:])
+    )
+    pieces = [(at, payload[at : at + size], at + size < len(payload)) for at in range(0, len(payload), size)]
     if is_v6:
-        return [ip(source, destination, 44, struct.pack("!BBHI", protocol, 0, at | more, ident) + piece)
-                for at, piece, more in pieces]
+        return [
+            ip(source, destination, 44, struct.pack("!BBHI", protocol, 0, at | more, ident) + piece)
+            for at, piece, more in pieces
+        ]
     return [ip(source, destination, protocol, piece, ident, at // 8 | more << 13) for at, piece, more in pieces]
 
 
@@ -61,8 +65,18 @@ class Connection:
 
     def segment(self, side, flags, payload=b""):
         (source, source_port), (destination, port) = self.ends[side], self.ends[1 - side]
-        header = struct.pack("!HHIIBBHHH", source_port, port, self.seq[side], self.seq[1 - side] if flags & ACK else 0,
-                             0x50, flags, 65535, 0, 0)
+        header = struct.pack(
+            "!HHIIBBHHH",
+            source_port,
+            port,
+            self.seq[side],
+            self.seq[1 - side] if flags & ACK else 0,
+            0x50,
+            flags,
+            65535,
+            0,
+            0,
+        )
         self.seq[side] = (self.seq[side] + len(payload) + bool(flags & (SYN | FIN))) % 2**32
         return [ip(source, destination, 6, header + payload)]
 
@@ -71,7 +85,7 @@ class Connection:
 
     def send(self, side, data, size=None):
         size = size or self.mss
-        return [p for at in range(0, len(data), size) for p in self.segment(side, ACK, data[at:at + size])]
+        return [p for at in range(0, len(data), size) for p in self.segment(side, ACK, data[at : at + size])]
 
     def up(self, data, size=None):
         return self.send(0, data, size)
@@ -100,15 +114,39 @@ def attribute(kind, value):
     return bytes([kind, len(value) + 2]) + value
 
 
-def radius(status, number=1, address=HANDSET, session=None, prefix=None, delegated=None, apn="internet", qos=QOS,
-           rat=6, plmn="00101", charging="0400", delay=0, last=False, gateway="192.0.2.1", secret=b"lab", ident=0):
+def radius(
+    status,
+    number=1,
+    address=HANDSET,
+    session=None,
+    prefix=None,
+    delegated=None,
+    apn="internet",
+    qos=QOS,
+    rat=6,
+    plmn="00101",
+    charging="0400",
+    delay=0,
+    last=False,
+    gateway="192.0.2.1",
+    secret=b"lab",
+    ident=0,
+):
     """The payload of an accounting request. `number` picks the subscriber."""
     code = {"start": 1, "stop": 2, "interim": 3, "on": 7, "off": 8}[status]
     body = attribute(40, code) + attribute(4, packed(gateway)) + attribute(41, delay)
     if code < 7:
         session = session or number
-        vendor = [(1, f"00101{number:010}"), (2, 1000 + session), (5, qos), (6, packed("192.0.2.9")),
-                  (7, packed(gateway)), (13, charging), (18, plmn), (21, bytes([rat]))] + [(11, b"\xff")] * last
+        vendor = [
+            (1, f"00101{number:010}"),
+            (2, 1000 + session),
+            (5, qos),
+            (6, packed("192.0.2.9")),
+            (7, packed(gateway)),
+            (13, charging),
+            (18, plmn),
+            (21, bytes([rat])),
+        ] + [(11, b"\xff")] * last
         body += attribute(44, f"s{session}") + attribute(31, f"{447700900000 + number}") + attribute(30, apn)
         body += b"".join(attribute(26, struct.pack("!I", 10415) + attribute(*pair)) for pair in vendor)
         body += attribute(8, packed(address)) if address else b""
@@ -134,10 +172,12 @@ def timed(items, step=0.001):
 
 
 def pcap_parts(frames, link_type=1, order="<", nanoseconds=False, snap=262144):
-    yield struct.pack(order + "IHHiIII", 0xa1b23c4d if nanoseconds else 0xa1b2c3d4, 2, 4, 0, 0, snap, link_type)
+    yield struct.pack(order + "IHHiIII", 0xA1B23C4D if nanoseconds else 0xA1B2C3D4, 2, 4, 0, 0, snap, link_type)
     for time_us, frame in frames:
         fraction = time_us % 10**6 * (1000 if nanoseconds else 1)
-        yield struct.pack(order + "IIII", time_us // 10**6, fraction, min(len(frame), snap), len(frame)) + frame[:snap]
+        yield struct.pack(order + "IIII", time_us // 10**6, fraction, min(len(frame), snap), len(frame)) + frame[
+            :snap
+        ]
 
 
 def pcap(frames, **options):
@@ -148,8 +188,8 @@ def read_pcap(data):
     """The frames of a little-endian file."""
     frames, at = [], 24
     while at + 16 <= len(data):
-        length, = struct.unpack_from("<I", data, at + 8)
-        frames.append(data[at + 16:at + 16 + length])
+        (length,) = struct.unpack_from("<I", data, at + 8)
+        frames.append(data[at + 16 : at + 16 + length])
         at += 16 + length
     return frames
 

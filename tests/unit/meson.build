@@ -1,6 +1,9 @@
-foreach name : ['common', 'engine', 'records', 'spool']
+foreach name : ['common', 'engine', 'price', 'records', 'spool']
   test(name,
     executable('test_' + name, 'test_' + name + '.c', dependencies: [core, cmocka], override_options: ['b_lto=false']),
     workdir: meson.project_source_root(),
     timeout: 300)
 endforeach
+
+executable('mock_kafka', meson.project_source_root() / 'tests/support/mock_kafka.c',
+  dependencies: dependency('rdkafka', include_type: 'system'))

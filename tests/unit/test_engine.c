@@ -41,7 +41,8 @@ static void collect(struct bench *bench)
         json_t *parsed = json_loadb(line, (size_t)(record_encode(line, record) - line), JSON_ALLOW_NUL, NULL);
         assert_non_null(parsed);
         assert_true(record->start_us <= record->end_us && record->bytes[UP] + record->bytes[DOWN] > 0);
-        assert_true(record->retransmitted_bytes[UP] <= record->bytes[UP] && record->retransmitted_bytes[DOWN] <= record->bytes[DOWN]);
+        assert_true(record->retransmitted_bytes[UP] <= record->bytes[UP] &&
+                    record->retransmitted_bytes[DOWN] <= record->bytes[DOWN]);
         bench->bytes_out += record->bytes[UP] + record->bytes[DOWN];
         bench->packets_out += record->packets[UP] + record->packets[DOWN];
         json_decref(parsed);
@@ -108,7 +109,8 @@ static void run_seed(struct bench *bench, uint64_t seed)
 
     for (size_t i = 0; i < COUNTER_FRAMES; i++)
         skipped += bench->intake.counters.of[i];
-    if (bench->packets_out + skipped != sample_count || bench->bytes_out != bench->bytes_in || bench->engine->classifier.buffers.used)
+    if (bench->packets_out + skipped != sample_count || bench->bytes_out != bench->bytes_in ||
+        bench->engine->classifier.buffers.used)
         fail_msg("seed %zu", (size_t)seed);
     bench->packets_out = 0;
     intake_free(&bench->intake);

@@ -25,7 +25,8 @@ TEST(any_url_stays_one_line_and_reads_back)
         assert_int_equal(span_find(text, '\n'), text.len);
         assert_true(url && (!exact || json_equal(url, exact)));
         assert_int_equal(fields_from_json(&fields, text), 0);
-        assert_true(span_equal(fields.of[FIELD_url], (struct span){(uint8_t *)json_string_value(url), json_string_length(url)}));
+        assert_true(span_equal(fields.of[FIELD_url],
+                               (struct span){(uint8_t *)json_string_value(url), json_string_length(url)}));
         json_decref(exact);
         json_decref(parsed);
         free(line);
@@ -35,8 +36,9 @@ TEST(any_url_stays_one_line_and_reads_back)
 
 TEST(the_parser_accepts_nothing_that_jansson_refuses)
 {
-    const struct span original = SPAN("{\"v\":1, \"id\":\"a\\u00e9\",\"bytes_up\":120,\"bytes_down\":0,\"settled\":true,"
-                                      "\"flags\":[\"gap\",\"]\"],\"later\":{\"x\":[1.5e3,null]},\"msisdn\":\"44\"}");
+    const struct span original =
+        SPAN("{\"v\":1, \"id\":\"a\\u00e9\",\"bytes_up\":120,\"bytes_down\":0,\"settled\":true,"
+             "\"flags\":[\"gap\",\"]\"],\"later\":{\"x\":[1.5e3,null]},\"msisdn\":\"44\"}");
     uint64_t seed = 2;
     int accepted = 0;
 

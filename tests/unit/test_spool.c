@@ -19,7 +19,9 @@ static void fill(const char *directory)
 {
     struct spool *spool = open_spool(directory, 0);
 
-    assert_int_equal(spool_append(spool, SPAN("one\n")) | spool_append(spool, SPAN("two\n")) | spool_append(spool, SPAN("six\n")), 0);
+    assert_int_equal(spool_append(spool, SPAN("one\n")) | spool_append(spool, SPAN("two\n")) |
+                         spool_append(spool, SPAN("six\n")),
+                     0);
     spool_close(spool);
 }
 
@@ -68,7 +70,9 @@ static void a_tail_torn_at_any_byte_keeps_the_whole_entries(void **state)
         close(fd);
         struct spool *spool = open_spool(directory, 0);
         assert_int_equal(spool_append(spool, SPAN("new\n")), 0);
-        expect_contents(spool, len < 8 + entry_len ? "new\n" : len < 8 + 2 * entry_len ? "one\nnew\n" : "one\ntwo\nnew\n");
+        expect_contents(spool, len < 8 + entry_len       ? "new\n"
+                               : len < 8 + 2 * entry_len ? "one\nnew\n"
+                                                         : "one\ntwo\nnew\n");
         spool_close(spool);
         free(directory);
     }

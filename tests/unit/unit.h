@@ -27,11 +27,13 @@ static inline void random_damage(uint64_t *seed, uint8_t *bytes, size_t len)
 
     for (uint64_t changes = 1 + random_below(seed, 4); changes && len; changes--) {
         size_t at = random_below(seed, random_below(seed, 2) ? min_size(len, 160) : len);
-        bytes[at] = random_below(seed, 2) ? telling[random_below(seed, sizeof telling)] : (uint8_t)random_below(seed, 256);
+        bytes[at] =
+            random_below(seed, 2) ? telling[random_below(seed, sizeof telling)] : (uint8_t)random_below(seed, 256);
     }
 }
 
-static inline int remove_entry(const char *path, const struct stat *status UNUSED, int kind UNUSED, struct FTW *walk UNUSED)
+static inline int remove_entry(const char *path, const struct stat *status UNUSED, int kind UNUSED,
+                               struct FTW *walk UNUSED)
 {
     return remove(path);
 }

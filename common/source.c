@@ -1,4 +1,4 @@
-#include "dataplane/replay/source.h"
+#include "common/source.h"
 
 #include <errno.h>
 #include <fcntl.h>

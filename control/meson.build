@@ -1,0 +1,16 @@
+sources += files(
+  'ledger/bundles.c',
+  'ledger/import.c',
+  'ledger/ledger.c',
+  'ledger/schema.c',
+  'ledger/sqlite.c',
+  'rating/calendar.c',
+  'rating/events.c',
+  'rating/item.c',
+  'rating/posting.c',
+  'rating/price.c',
+  'rating/rater.c',
+  'rating/tariff.c',
+  'rating/wallet.c',
+  'rating/window.c',
+)
