@@ -39,7 +39,8 @@ static enum field find_from(struct span name, unsigned start)
 {
     for (unsigned i = start; i < start + FIELD_COUNT; i++) {
         unsigned field = i < FIELD_COUNT ? i : i - FIELD_COUNT;
-        if (span_equal(name, field_infos[field].name))
+        if (name.len == field_infos[field].name.len && name.data[0] == field_infos[field].name.data[0] &&
+            span_equal(name, field_infos[field].name))
             return field;
     }
     return FIELD_COUNT;
@@ -66,9 +67,11 @@ static bool take(struct parser *parser, uint8_t expected)
 }
 
 /* Passes over a string. `*is_plain` says that its bytes are its text. */
-static bool skip_string(struct parser *parser, bool *is_plain)
+static inline bool skip_string(struct parser *parser, bool *is_plain)
 {
     const uint8_t *at = parser->at + 1;
+
+    at += text_plain_len((struct span){at, (size_t)(parser->end - at)});
 
     for (*is_plain = true; at < parser->end && *at != '"'; at++) {
         if (UNLIKELY(*at == '\\' || *at < ' ' || *at >= 0x80)) {

@@ -12,8 +12,9 @@
 #define RECORD_FIELDS(X)                                                                                          \
     X(v, NUMBER)                                                                                                  \
     X(id, TEXT)                                                                                                   \
-    X(type, TEXT) X(start, TEXT) X(end, TEXT) X(cause, TEXT) X(imsi, TEXT) X(msisdn, TEXT) X(payment, TEXT)       \
-        X(apn, TEXT) X(qos, TEXT) X(charging_id, NUMBER) X(ggsn_address, TEXT) X(sgsn_address, TEXT) X(rat, TEXT) \
+    X(type, TEXT)                                                                                                 \
+    X(start, TEXT) X(end, TEXT) X(cause, TEXT) X(imsi, TEXT) X(msisdn, TEXT) X(payment, TEXT) X(apn, TEXT)        \
+        X(qos, TEXT) X(charging_id, NUMBER) X(ggsn_address, TEXT) X(sgsn_address, TEXT) X(rat, TEXT)              \
             X(serving_plmn, TEXT) X(subscriber_ip, TEXT) X(subscriber_port, NUMBER) X(server_ip, TEXT)            \
                 X(server_port, NUMBER) X(transport, TEXT) X(module, TEXT) X(app, TEXT) X(host, TEXT) X(url, TEXT) \
                     X(method, TEXT) X(status, NUMBER) X(mms, TEXT) X(service, TEXT) X(rating_group, NUMBER)       \

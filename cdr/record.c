@@ -37,14 +37,6 @@ size_t record_encoded_max(const struct record *record)
     return FIXED_PART_MAX + ESCAPED_BYTE_MAX * record_text_len(record);
 }
 
-/* Whether all eight bytes are printable ASCII other than a quote or a backslash. */
-static bool is_plain(uint64_t word)
-{
-    const uint64_t ones = 0x0101010101010101u;
-    uint64_t wrapped = (word - ones * ' ') | ((word ^ ones * '"') - ones) | ((word ^ ones * '\\') - ones);
-    return !((word | wrapped) & ones * 0x80);
-}
-
 /* A byte that is not part of valid UTF-8 becomes %XX, as it would in a URL. */
 static char *put_character(char *out, struct span *text)
 {
@@ -70,15 +62,11 @@ static char *put_text(char *out, struct span text)
 {
     *out++ = '"';
     while (text.len) {
-        uint64_t word = 0;
-        if (text.len >= sizeof word)
-            memcpy(&word, text.data, sizeof word);
-        if (is_plain(word)) {
-            out = mempcpy(out, &word, sizeof word);
-            text = span_after(text, sizeof word);
-        } else {
+        struct span plain = span_head(text, text_plain_len(text));
+        out = span_put(out, plain);
+        text = span_after(text, plain.len);
+        if (text.len)
             out = put_character(out, &text);
-        }
     }
     *out++ = '"';
     return out;

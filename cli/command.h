@@ -66,10 +66,11 @@ struct command {
     const char *example;
 };
 
-#define COMMANDS(X)                                                                                           \
-    X(replay)                                                                                                 \
-    X(inline) X(check) X(explain) X(deliver) X(rate) X(report) X(account_add) X(account_show) X(account_list) \
-        X(account_topup) X(account_import) X(account_statement)
+#define COMMANDS(X)                                                                                                  \
+    X(replay)                                                                                                        \
+    X(inline)                                                                                                        \
+    X(check) X(explain) X(deliver) X(rate) X(report) X(account_add) X(account_show) X(account_list) X(account_topup) \
+        X(account_import) X(account_statement)
 
 enum command_id {
 #define X(name) COMMAND_##name,

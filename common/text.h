@@ -1,6 +1,8 @@
 /* Text files as people save them, and the rules of UTF-8. */
 #pragma once
 
+#include <endian.h>
+
 #include "common/memory.h"
 
 /*
@@ -14,6 +16,26 @@ const char *text_detect_encoding(struct span start);
 
 /* The length of the valid UTF-8 character that `bytes` starts with, or 0. */
 size_t text_utf8_length(struct span bytes);
+
+/* How many of the first bytes a JSON string holds as they are: ASCII from the space up, but no quote or backslash. */
+static inline size_t text_plain_len(struct span text)
+{
+    const uint64_t ones = 0x0101010101010101u;
+    size_t len = 0;
+
+    for (uint64_t word; len + sizeof word <= text.len; len += sizeof word) {
+        memcpy(&word, text.data + len, sizeof word);
+        word = le64toh(word);
+        uint64_t wrapped = (word - ones * ' ') | ((word ^ ones * '"') - ones) | ((word ^ ones * '\\') - ones);
+        uint64_t others = (word | wrapped) & ones * 0x80;
+        if (others)
+            return len + (size_t)__builtin_ctzll(others) / 8;
+    }
+    while (len < text.len && text.data[len] >= ' ' && text.data[len] < 0x80 && text.data[len] != '"' &&
+           text.data[len] != '\\')
+        len++;
+    return len;
+}
 
 /* Also removes no-break spaces. */
 struct span text_trim(struct span text);

@@ -169,6 +169,7 @@ static void use_write_ahead_log(struct sqlite *sqlite)
 {
     int status;
 
+    sqlite3_exec(sqlite->connection, "PRAGMA page_size = 8192", NULL, NULL, NULL);
     for (int tries = 0;
          (status = sqlite3_exec(sqlite->connection, "PRAGMA journal_mode = WAL", NULL, NULL, NULL)) == SQLITE_BUSY &&
          wait_for_lock(NULL, tries);)
@@ -197,7 +198,7 @@ int db_open_sqlite(const char *path, struct db **db)
         use_write_ahead_log(sqlite);
     }
     sqlite_script(&sqlite->db,
-                  "PRAGMA synchronous = FULL; PRAGMA cache_size = -32768; PRAGMA wal_autocheckpoint = 16384;"
+                  "PRAGMA synchronous = FULL; PRAGMA cache_size = -32768; PRAGMA wal_autocheckpoint = 8192;"
                   "PRAGMA journal_size_limit = 268435456; PRAGMA secure_delete = OFF");
     int error = sqlite->db.error;
     if (error)

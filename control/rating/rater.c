@@ -21,7 +21,7 @@ struct rater {
     struct ledger *ledger;
     struct rejects *rejects;
     struct posting posting;
-    struct pending *batch;
+    struct pending *batch; /* with one to spare, so that the next can always be prefetched */
     size_t count;
     uint8_t *text;
     size_t text_len;
@@ -53,7 +53,7 @@ struct rater *rater_create(const struct rate_settings *settings, const struct pr
     rater->ledger = ledger;
     rater->rejects = rejects;
     rater->posting = (struct posting){.pricing = pricing, .event_window_us = settings->event_window};
-    rater->batch = memory_map(RATER_BATCH_MAX * sizeof *rater->batch);
+    rater->batch = memory_map((RATER_BATCH_MAX + 1) * sizeof *rater->batch);
     rater->text = memory_map(BATCH_BYTES);
     return rater;
 }
@@ -68,7 +68,7 @@ void rater_free(struct rater *rater)
 {
     forget_origins(rater);
     free(rater->origins);
-    memory_unmap(rater->batch, RATER_BATCH_MAX * sizeof *rater->batch);
+    memory_unmap(rater->batch, (RATER_BATCH_MAX + 1) * sizeof *rater->batch);
     memory_unmap(rater->text, BATCH_BYTES);
     free(rater);
 }
@@ -89,6 +89,10 @@ static int post_batch(struct rater *rater)
     ledger_begin(rater->ledger, true);
     window_open(&posting->window, rater->ledger, rater->settings->window, clock_now_us());
     for (const struct pending *pending = rater->batch; pending < rater->batch + rater->count && !db->error; pending++) {
+        __builtin_prefetch(pending[1].item.id.data);
+        __builtin_prefetch(pending[1].item.msisdn.data);
+        __builtin_prefetch(pending[1].item.service.data);
+        __builtin_prefetch(pending[1].item.detail.data);
         enum outcome outcome = posting_post(posting, &pending->item);
         rater->uncommitted.amount += posting->amount;
         note_outcome(rater, outcome, posting->reason, &pending->origin, pending->line);

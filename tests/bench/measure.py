@@ -10,7 +10,7 @@ Cost = collections.namedtuple("Cost", "cpu wall mib")
 
 
 def measure(*command, **options):
-    """CPU seconds of all threads, elapsed seconds and peak memory. GNU time sees the last without our own size in it."""
+    """CPU seconds of all threads, elapsed seconds and peak memory. GNU time leaves our own size out of that."""
     options.setdefault("stdout", subprocess.DEVNULL)
     with tempfile.NamedTemporaryFile("r") as peak, tempfile.TemporaryFile("w+") as errors:
         started = time.monotonic()

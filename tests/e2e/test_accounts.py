@@ -46,7 +46,7 @@ def test_a_reference_pays_once_even_in_a_race(books, processes):
     "content",
     [
         "MSISDN,IMSI,Balance\r\n0800123,001010000000099,1234.5\r\n".encode("utf-8-sig"),
-        "Customers, March\n\nBalance;Name;imsi;msisdn\n1.234,50 \u20ac;Zo\u00eb;'001010000000099;0800 123\n;;;\n".encode(
+        "Customers, 3\n\nBalance;Who;imsi;msisdn\n1.234,50 \u20ac;Zo\u00eb;'001010000000099;0800 123\n;;;\n".encode(
             "utf-16"
         ),
         b'sep=,\nmsisdn,imsi,opening balance\n="0800123",="001010000000099","1,234.50"',

@@ -21,7 +21,8 @@ pricing:
     - {name: europe, rating_group: 10, zone: eu, unit: volume, price: 2, per: 1MB}
     - {name: data, rating_group: 10, zone: home, unit: volume, price: 1, per: 1MB}
     - {name: data, rating_group: 10, zone: home, unit: volume, price: 0.50, per: 1MB, from: 2026-07-01}
-    - {name: blocks, rating_group: 11, unit: volume, price: 1, per: 1MB, minimum: 100kB, increment: 10kB, setup_fee: 0.05}
+    - {name: blocks, rating_group: 11, unit: volume, price: 1, per: 1MB, minimum: 100kB, increment: 10kB,
+       setup_fee: 0.05}
     - {name: thirds, rating_group: 12, unit: volume, price: 0.000001, per: 3}
     - {name: tv, rating_group: 50, unit: time, price: 6, per: 1h, bands: {night: 1, weekend: 3}}
     - {name: on-net, type: call, network: ours, unit: time, price: 0.50, per: 60s, minimum: 60s}
