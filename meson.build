@@ -15,6 +15,7 @@ foreach name : ['jansson', 'libgcrypt', 'libhs', 'libndpi', 'libpcap', 'libzstd'
 endforeach
 
 sources = []
+signalling_sources = []
 subdir('common')
 subdir('classifiers')
 subdir('cdr')
@@ -32,6 +33,17 @@ tollgate = executable('tollgate', cli_sources, tollgate_sources, dependencies: c
 dpdk = dependency('libdpdk', required: get_option('inline'), include_type: 'system')
 if dpdk.found()
   executable('tollgate-inline', cli_sources, inline_sources, dpdk_sources, dependencies: [core, dpdk], install: true)
+endif
+
+stacks = [cc.find_library('fdcore', required: get_option('signalling')),
+  cc.find_library('fdproto', required: get_option('signalling')),
+  dependency('gnutls', required: get_option('signalling'), include_type: 'system')]
+has_stacks = true
+foreach stack : stacks
+  has_stacks = has_stacks and stack.found()
+endforeach
+if has_stacks
+  executable('tollgate-signalling', cli_sources, signalling_sources, dependencies: [core, stacks], install: true)
 endif
 
 cmocka = dependency('cmocka', required: get_option('tests'))

@@ -9,21 +9,18 @@
 #define RECORD_LINE_MAX (64 * KIB)
 
 /* In the order of the CSV columns. New fields go at the end. */
-#define RECORD_FIELDS(X)                                                                                          \
-    X(v, NUMBER)                                                                                                  \
-    X(id, TEXT)                                                                                                   \
-    X(type, TEXT)                                                                                                 \
-    X(start, TEXT) X(end, TEXT) X(cause, TEXT) X(imsi, TEXT) X(msisdn, TEXT) X(payment, TEXT) X(apn, TEXT)        \
-        X(qos, TEXT) X(charging_id, NUMBER) X(ggsn_address, TEXT) X(sgsn_address, TEXT) X(rat, TEXT)              \
-            X(serving_plmn, TEXT) X(subscriber_ip, TEXT) X(subscriber_port, NUMBER) X(server_ip, TEXT)            \
-                X(server_port, NUMBER) X(transport, TEXT) X(module, TEXT) X(app, TEXT) X(host, TEXT) X(url, TEXT) \
-                    X(method, TEXT) X(status, NUMBER) X(mms, TEXT) X(service, TEXT) X(rating_group, NUMBER)       \
-                        X(mode, TEXT) X(bytes_up, NUMBER) X(bytes_down, NUMBER) X(packets_up, NUMBER)             \
-                            X(packets_down, NUMBER) X(retransmitted_bytes_up, NUMBER)                             \
-                                X(retransmitted_bytes_down, NUMBER) X(uncharged_bytes, NUMBER) X(events, NUMBER)  \
-                                    X(seconds, NUMBER) X(settled, BOOLEAN) X(flags, LIST) X(event_id, TEXT)       \
-                                        X(source, TEXT) X(amount, TEXT) X(caller, TEXT) X(callee, TEXT)           \
-                                            X(direction, TEXT) X(network, TEXT)
+/* clang-format off */
+#define RECORD_FIELDS(X) \
+    X(v, NUMBER) X(id, TEXT) X(type, TEXT) X(start, TEXT) X(end, TEXT) X(cause, TEXT) X(imsi, TEXT) X(msisdn, TEXT) \
+    X(payment, TEXT) X(apn, TEXT) X(qos, TEXT) X(charging_id, NUMBER) X(ggsn_address, TEXT) X(sgsn_address, TEXT) \
+    X(rat, TEXT) X(serving_plmn, TEXT) X(subscriber_ip, TEXT) X(subscriber_port, NUMBER) X(server_ip, TEXT) \
+    X(server_port, NUMBER) X(transport, TEXT) X(module, TEXT) X(app, TEXT) X(host, TEXT) X(url, TEXT) \
+    X(method, TEXT) X(status, NUMBER) X(mms, TEXT) X(service, TEXT) X(rating_group, NUMBER) X(mode, TEXT) \
+    X(bytes_up, NUMBER) X(bytes_down, NUMBER) X(packets_up, NUMBER) X(packets_down, NUMBER) \
+    X(retransmitted_bytes_up, NUMBER) X(retransmitted_bytes_down, NUMBER) X(uncharged_bytes, NUMBER) \
+    X(events, NUMBER) X(seconds, NUMBER) X(settled, BOOLEAN) X(flags, LIST) X(event_id, TEXT) X(source, TEXT) \
+    X(amount, TEXT) X(caller, TEXT) X(callee, TEXT) X(direction, TEXT) X(network, TEXT)
+/* clang-format on */
 
 enum field_type {
     TYPE_TEXT,

@@ -180,8 +180,9 @@ static char *put_usage(char *out, const struct record *record)
         out = number_format(KEY(out, "retransmitted_bytes_up"), record->retransmitted_bytes[UP]);
         out = number_format(KEY(out, "retransmitted_bytes_down"), record->retransmitted_bytes[DOWN]);
     }
-    if (retransmitted && service && service->free_retransmissions)
-        out = number_format(KEY(out, "uncharged_bytes"), retransmitted);
+    if (record->is_uncharged || (retransmitted && service && service->free_retransmissions))
+        out = number_format(KEY(out, "uncharged_bytes"),
+                            record->is_uncharged ? record->bytes[UP] + record->bytes[DOWN] : retransmitted);
     if (record->events || (service && service->mode == MODE_EVENT))
         out = number_format(KEY(out, "events"), record->events);
     if (record->seconds || (service && service->mode == MODE_TIME))
@@ -215,6 +216,8 @@ char *record_encode(char *out, const struct record *record)
     if (record->has_bearer)
         out = put_bearer(out, &record->bearer);
     out = put_usage(put_classification(put_flow(out, record), record), record);
+    if (record->settled)
+        out = span_put(KEY(out, "settled"), SPAN("true"));
     if (record->flags)
         out = put_flags(KEY(out, "flags"), record->flags);
     return span_put(out, SPAN("}\n"));

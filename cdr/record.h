@@ -59,6 +59,8 @@ struct record {
     uint8_t cause;
     uint8_t mms; /* enum mms_kind */
     bool has_subscriber_ip, has_flow, has_ports, has_bearer;
+    bool settled;
+    bool is_uncharged;    /* all its bytes */
     struct bearer bearer; /* arbitrary unless has_bearer */
     uint8_t text[];       /* method, host and URL, end to end */
 };

@@ -18,24 +18,12 @@ void usage_add(struct usage *sum, const struct usage *part)
 
 json_t *usage_to_json(const struct usage *usage, json_t *object)
 {
-    const struct {
-        const char *key;
-        uint64_t value;
-    } members[] = {
-        {"records", usage->records},
-        {"bytes_up", usage->bytes[UP]},
-        {"bytes_down", usage->bytes[DOWN]},
-        {"packets_up", usage->packets[UP]},
-        {"packets_down", usage->packets[DOWN]},
-        {"retransmitted_bytes_up", usage->retransmitted_bytes[UP]},
-        {"retransmitted_bytes_down", usage->retransmitted_bytes[DOWN]},
-        {"events", usage->events},
-        {"seconds", usage->seconds},
-    };
-
-    for (size_t i = 0; i < COUNT_OF(members); i++)
-        json_object_set_new(object, members[i].key, json_count(members[i].value));
-    return object;
+    return JSON_SET_COUNTS(object, {"records", usage->records}, {"bytes_up", usage->bytes[UP]},
+                           {"bytes_down", usage->bytes[DOWN]}, {"packets_up", usage->packets[UP]},
+                           {"packets_down", usage->packets[DOWN]},
+                           {"retransmitted_bytes_up", usage->retransmitted_bytes[UP]},
+                           {"retransmitted_bytes_down", usage->retransmitted_bytes[DOWN]}, {"events", usage->events},
+                           {"seconds", usage->seconds});
 }
 
 void totals_init(struct totals *totals)

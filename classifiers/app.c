@@ -29,7 +29,7 @@ static struct {
 
 static void fill_catalog(struct ndpi_detection_module_struct *ndpi)
 {
-    for (uint16_t id = 1; id < NDPI_MAX_SUPPORTED_PROTOCOLS; id++) {
+    for (uint16_t id = 1; id < (uint16_t)NDPI_MAX_SUPPORTED_PROTOCOLS; id++) {
         span_to_string(span_of(ndpi_get_proto_name(ndpi, id)), catalog.apps[id], NAME_LEN_MAX);
         catalog.category_of[id] = (uint8_t)ndpi_get_proto_category(ndpi, (ndpi_protocol){.app_protocol = id});
     }

@@ -19,8 +19,8 @@ struct label {
     uint8_t method_len;
     uint8_t host_len;
     uint8_t category;
-    uint8_t mms; /* enum mms_kind */
-    uint8_t events;
+    uint8_t mms;    /* enum mms_kind */
+    uint8_t quota;  /* the engine's own */
     uint8_t module; /* enum module_id */
 };
 

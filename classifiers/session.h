@@ -47,8 +47,6 @@ struct session {
 uint16_t session_begin(struct session *session);
 /* NULL once the transaction's record is written. */
 struct label *session_label(struct session *session, uint16_t transaction);
-/* The transaction that bytes in this direction now count toward. */
-uint16_t session_current(struct session *session, enum toward toward);
 /* From `from`, a position in the data being fed, bytes in this direction count toward `transaction`. */
 void session_route(struct session *session, enum toward toward, uint16_t transaction, const uint8_t *from);
 /* Writes the records of the transactions before this one. */
@@ -57,6 +55,8 @@ void session_retire_before(struct session *session, uint16_t transaction);
 void session_settle(struct session *session, uint16_t transaction);
 /* The datagram being fed was seen before. */
 void session_mark_repeat(struct session *session);
+/* Adds playing time to the transaction that the packet being fed counts toward. */
+void session_count_seconds(struct session *session, enum toward toward, uint64_t seconds);
 /* Counts an accepted message, unless this subscriber has recently had one with the same fingerprint. */
 void session_count_message(struct session *session, uint16_t transaction, uint64_t fingerprint);
 /* The side taken for the client has turned out to be the server. */

@@ -81,8 +81,7 @@ void stream_tick(struct session *session, enum toward toward, struct stream *str
 
     uint64_t seconds = (stream->played_us + SECOND_US / 2) / SECOND_US;
     if (seconds > stream->seconds_counted)
-        session_label(session, session_current(session, toward))->seconds +=
-            (uint32_t)(seconds - stream->seconds_counted);
+        session_count_seconds(session, toward, seconds - stream->seconds_counted);
     stream->seconds_counted = seconds;
 }
 

@@ -2,7 +2,6 @@
 #pragma once
 
 #include "cli/commands.h"
-#include "cli/table.h"
 
 /* It runs inside a transaction, which is committed if it returns EXIT_DONE. What it leaves in `*result` is then
  * printed. */

@@ -1,7 +1,6 @@
 #include <inttypes.h>
 
 #include "cli/commands.h"
-#include "cli/table.h"
 #include "dataplane/rules/review.h"
 
 static void print_warning(const char *path, const json_t *warning)

@@ -41,6 +41,8 @@ enum exit_status {
     X(BUNDLE, "bundle", 0, "NAME", "buy this bundle in place of adding money")                              \
     X(FROM, "from", 0, "DATE", "starting then, in the time zone of the tariffs")                            \
     X(UNTIL, "until", 0, "DATE", "up to but not including then")                                            \
+    X(RATING_GROUP, "rating-group", 0, "N", "ask for this one, not that of the last rule")                  \
+    X(IDENTITY, "identity", 0, "NAME", "connect under this Diameter name, not probe- and control's")        \
     X(CSV, "csv", 0, NULL, "print CSV")                                                                     \
     X(CONFIG, "config", 'c', "FILE", "the configuration")                                                   \
     X(STATE_DIR, "state-dir", 0, "DIR", "where the spool, records and ledger live")                         \
@@ -66,11 +68,14 @@ struct command {
     const char *example;
 };
 
-#define COMMANDS(X)                                                                                                  \
-    X(replay)                                                                                                        \
-    X(inline)                                                                                                        \
-    X(check) X(explain) X(deliver) X(rate) X(report) X(account_add) X(account_show) X(account_list) X(account_topup) \
-        X(account_import) X(account_statement)
+/* By the executable that runs them. */
+/* clang-format off */
+#define OWN_COMMANDS(X) \
+    X(replay) X(up) X(status) X(check) X(explain) X(deliver) X(rate) X(report) X(account_add) X(account_show) \
+    X(account_list) X(account_topup) X(account_import) X(account_statement)
+#define SIGNALLING_COMMANDS(X) X(control) X(ocs) X(probe_credit)
+#define COMMANDS(X) X(inline) OWN_COMMANDS(X) SIGNALLING_COMMANDS(X)
+/* clang-format on */
 
 enum command_id {
 #define X(name) COMMAND_##name,

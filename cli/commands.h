@@ -1,8 +1,10 @@
-/* The commands of the `tollgate` executable. */
+/* The commands. */
 #pragma once
 
 #include "cli/settings.h"
+#include "cli/table.h"
 
 #define X(name) command_fn run_##name;
-COMMANDS(X)
+OWN_COMMANDS(X)
+SIGNALLING_COMMANDS(X)
 #undef X

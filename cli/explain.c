@@ -2,7 +2,6 @@
 #include <stdlib.h>
 
 #include "cli/commands.h"
-#include "cli/table.h"
 #include "common/log.h"
 #include "common/number.h"
 #include "dataplane/replay/replay.h"
@@ -44,8 +43,7 @@ static void print_explanation(json_t *object)
     const char *key;
     json_t *value;
 
-    json_object_foreach(object, key, value)
-    {
+    json_object_foreach (object, key, value) {
         if (json_is_integer(value))
             printf("%-12s %" PRIu64 "\n", key, json_get_count(object, key));
         else if (json_is_string(value) && strcmp(key, "service") != 0)

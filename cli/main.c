@@ -6,14 +6,15 @@
 #include "common/log.h"
 #include "common/memory.h"
 
-/* A daemon is an executable of its own beside this one, so that the other commands load none of its libraries. */
-int run_inline(const struct arguments *arguments, const struct settings *settings UNUSED)
+/* The daemons are executables of their own beside this one, so that the other commands load none of their libraries. */
+static int hand_over(const struct arguments *arguments)
 {
     char *self = realpath("/proc/self/exe", NULL);
-    char *path = memory_format("%s/tollgate-inline", self ? dirname(self) : ".");
+    char *path = memory_format("%s/tollgate-%s", self ? dirname(self) : ".",
+                               arguments->command == COMMAND_inline ? "inline" : "signalling");
 
     execv(path, arguments->argv);
-    log_errno("cannot start %s, which is built only where DPDK is installed (run: ./dev build)", path);
+    log_errno("cannot start %s, which is built only where its libraries are installed (run: ./dev build)", path);
     free(path);
     free(self);
     return EXIT_FAILED;
@@ -22,15 +23,15 @@ int run_inline(const struct arguments *arguments, const struct settings *setting
 int main(int argc, char **argv)
 {
     static command_fn *const runners[COMMAND_COUNT] = {
-#define X(name) run_##name,
-        COMMANDS(X)
+#define X(name) [COMMAND_##name] = run_##name,
+        OWN_COMMANDS(X)
 #undef X
     };
     struct arguments arguments;
 
     command_parse(argc, argv, &arguments);
-    if (arguments.command == COMMAND_inline)
-        return run_inline(&arguments, NULL);
+    if (!runners[arguments.command])
+        return hand_over(&arguments);
     if (arguments.command == COMMAND_check && arguments.operand_count && !arguments.values[OPTION_CONFIG]) {
         arguments.values[OPTION_CONFIG] = arguments.operands[0];
         arguments.operand_count = 0;

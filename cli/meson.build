@@ -16,8 +16,15 @@ tollgate_sources = files(
   'replay.c',
   'report.c',
   'statement.c',
+  'status.c',
+  'up.c',
 )
 
 inline_sources = files(
   'inline_main.c',
+)
+
+signalling_sources += files(
+  'probe_credit.c',
+  'signalling_main.c',
 )

@@ -7,8 +7,8 @@
 
 #include "cdr/consumer.h"
 #include "cli/commands.h"
-#include "cli/table.h"
 #include "common/clock.h"
+#include "common/daemon.h"
 #include "common/file.h"
 #include "common/log.h"
 #include "common/number.h"
@@ -22,11 +22,33 @@ static void on_signal(int signal UNUSED)
     stopping = true;
 }
 
+static json_t *totals_to_summary(const struct rate_totals *totals, const char *currency, const char *rejects)
+{
+    json_t *summary = json_object();
+    json_t *reasons = json_object();
+    uint64_t records = 0;
+    uint64_t rejected = 0;
+
+    for (size_t i = 0; i < OUTCOME_COUNT; i++) {
+        records += totals->outcomes[i];
+        rejected += i >= OUTCOME_FIRST_REJECT ? totals->outcomes[i] : 0;
+        json_object_set_new(i >= OUTCOME_FIRST_REJECT ? reasons : summary, outcome_names[i],
+                            json_count(totals->outcomes[i]));
+    }
+    json_object_update_new(summary,
+                           json_pack("{s:o,s:o,s:o,s:s,s:s,s:o*}", "records", json_count(records), "rejected",
+                                     json_count(rejected), "reasons", reasons, "amount",
+                                     money_text(totals->amount > INT64_MAX ? INT64_MAX : (money)totals->amount).text,
+                                     "currency", currency, "rejects", rejected ? json_text(span_of(rejects)) : NULL));
+    return summary;
+}
+
 static int rate_from_kafka(const struct arguments *arguments, const struct settings *settings, struct rater *rater)
 {
     bool drains = arguments->values[OPTION_DRAIN];
     uint64_t heard_us = clock_monotonic_us();
     struct consumer *consumer;
+    struct daemon daemon;
     int error =
         consumer_open(&settings->records.kafka, settings->rate.group, arguments->values[OPTION_TOPIC], &consumer);
 
@@ -34,7 +56,12 @@ static int rate_from_kafka(const struct arguments *arguments, const struct setti
         return error;
     signal(SIGINT, on_signal);
     signal(SIGTERM, on_signal);
-    fputs("ready\n", stderr);
+    /* Several raters may share a state directory. The first stands for them in the status. */
+    json_t *other = daemon_read_status(settings->state_dir, "rate");
+    bool publishes =
+        !json_is_true(json_object_get(other, "running")) && !daemon_open(&daemon, settings->state_dir, "rate");
+    json_decref(other);
+    daemon_say_ready();
     while (!error && !stopping && !(drains && consumer_has_caught_up(consumer))) {
         int count = consumer_read(consumer, RATER_BATCH_MAX, rater_add, rater);
         error = count < 0 ? count : rater_commit(rater);
@@ -42,12 +69,16 @@ static int rate_from_kafka(const struct arguments *arguments, const struct setti
             consumer_commit(consumer);
             heard_us = clock_monotonic_us();
         }
+        if (publishes && daemon_status_is_due(&daemon))
+            daemon_publish(&daemon, totals_to_summary(rater_totals(rater), "", ""));
         if (!error && drains && clock_monotonic_us() - heard_us > DRAIN_PATIENCE_US)
             error = log_fail(-ETIMEDOUT,
                              "nothing came from Kafka at %s for a minute; check the brokers and that the topics exist",
                              settings->records.kafka.brokers);
     }
     consumer_close(consumer);
+    if (publishes)
+        daemon_close(&daemon);
     return error;
 }
 
@@ -79,27 +110,6 @@ static int rate_files(const struct arguments *arguments, const struct settings *
     reader_free_list(&files);
     int committed = rater_commit(rater);
     return error ? error : committed;
-}
-
-static json_t *totals_to_summary(const struct rate_totals *totals, const char *currency, const char *rejects)
-{
-    json_t *summary = json_object();
-    json_t *reasons = json_object();
-    uint64_t records = 0;
-    uint64_t rejected = 0;
-
-    for (size_t i = 0; i < OUTCOME_COUNT; i++) {
-        records += totals->outcomes[i];
-        rejected += i >= OUTCOME_FIRST_REJECT ? totals->outcomes[i] : 0;
-        json_object_set_new(i >= OUTCOME_FIRST_REJECT ? reasons : summary, outcome_names[i],
-                            json_count(totals->outcomes[i]));
-    }
-    json_object_update_new(summary,
-                           json_pack("{s:o,s:o,s:o,s:s,s:s,s:o*}", "records", json_count(records), "rejected",
-                                     json_count(rejected), "reasons", reasons, "amount",
-                                     money_text(totals->amount > INT64_MAX ? INT64_MAX : (money)totals->amount).text,
-                                     "currency", currency, "rejects", rejected ? json_text(span_of(rejects)) : NULL));
-    return summary;
 }
 
 static void print_summary(const json_t *summary)

@@ -2,7 +2,6 @@
 
 #include "cli/commands.h"
 #include "cli/summary.h"
-#include "cli/table.h"
 #include "common/file.h"
 #include "common/number.h"
 #include "dataplane/replay/replay.h"

@@ -2,7 +2,6 @@
 #include "cdr/record.h"
 #include "cdr/totals.h"
 #include "cli/commands.h"
-#include "cli/table.h"
 #include "common/clock.h"
 #include "common/log.h"
 #include "common/text.h"

@@ -27,6 +27,8 @@ static const struct config_field fields[] = {
     SECTION("ledger", ledger, ledger_fields),
     {CONFIG_FIELD(struct settings, pricing, pricing_read)},
     SECTION("rate", rate, rate_fields),
+    SECTION("ocs", ocs, ocs_fields),
+    SECTION("control", control, control_fields),
     {0},
 };
 
@@ -78,6 +80,7 @@ static int apply_options(const struct arguments *arguments, struct settings *set
         return command_misuse(arguments, "--workers: expected a number from 1 to %d, found \"%s\"", WORKERS_MAX,
                               values[OPTION_WORKERS]);
     settings->proxy.workers = (uint32_t)workers;
+    settings->proxy.has_control = settings_have_role(settings, COMMAND_control);
     return add_subscribers(arguments, settings);
 }
 
@@ -91,6 +94,8 @@ struct settings *settings_load(const struct arguments *arguments)
     inline_settings_init(&settings->proxy);
     records_settings_init(&settings->records);
     rate_settings_init(&settings->rate);
+    ocs_settings_init(&settings->ocs);
+    control_settings_init(&settings->control);
     if ((path && config_load(path, fields, settings, &settings->config) < 0) || apply_options(arguments, settings)) {
         settings_free(settings);
         return NULL;
@@ -107,6 +112,16 @@ void settings_free(struct settings *settings)
     free(settings->default_state_dir);
     free(settings->subscriber_prefixes);
     free(settings);
+}
+
+const enum command_id roles[ROLE_COUNT] = {COMMAND_ocs, COMMAND_control, COMMAND_rate, COMMAND_inline};
+
+bool settings_have_role(const struct settings *settings, enum command_id role)
+{
+    if (role == COMMAND_ocs || role == COMMAND_control)
+        return (role == COMMAND_ocs ? &settings->ocs.diameter : &settings->control.diameter)->identity;
+    return role == COMMAND_rate ? settings->records.kafka.brokers && settings->pricing.tariffs.count
+                                : settings->proxy.access && settings->proxy.network;
 }
 
 int settings_record_files(const struct arguments *arguments, const struct settings *settings, struct string_list *files)

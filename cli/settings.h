@@ -4,6 +4,7 @@
 #include "cdr/settings.h"
 #include "cli/command.h"
 #include "control/rating/rater.h"
+#include "control/settings.h"
 #include "dataplane/dpdk/settings.h"
 #include "dataplane/engine/settings.h"
 
@@ -15,6 +16,8 @@ struct settings {
     struct ledger_settings ledger;
     struct pricing pricing;
     struct rate_settings rate;
+    struct ocs_settings ocs;
+    struct control_settings control;
 
     struct config *config;
     char *default_state_dir;
@@ -24,6 +27,11 @@ struct settings {
 /* NULL after a logged error, which calls for EXIT_USAGE. */
 struct settings *settings_load(const struct arguments *arguments);
 void settings_free(struct settings *settings);
+
+#define ROLE_COUNT 4
+/* The commands that run as daemons, in the order they start. */
+extern const enum command_id roles[ROLE_COUNT];
+bool settings_have_role(const struct settings *settings, enum command_id role);
 
 /* The record files that the operands name, or else those of the records directory. */
 int settings_record_files(const struct arguments *arguments, const struct settings *settings,

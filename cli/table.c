@@ -57,6 +57,31 @@ void table_print(FILE *out, const json_t *rows, const struct column *columns)
         print_row(out, json_array_get(rows, row), columns, widths);
 }
 
+void table_print_object(FILE *out, json_t *object, const char *indent)
+{
+    struct number_text spare;
+    const char *key;
+    json_t *value;
+
+    json_object_foreach (object, key, value) {
+        const char *text = json_is_boolean(value) ? (json_is_true(value) ? "yes" : "no")
+                                                  : cell_text(object, &(struct column){.key = key}, &spare);
+        if (!strcmp(key, "pid") || !strcmp(key, "result"))
+            *number_format(spare.text, json_get_count(object, key)) = '\0';
+        if (*text)
+            fprintf(out, "%s%-22s%s\n", indent, key, text);
+    }
+}
+
+int table_output_object(const struct arguments *arguments, json_t *object)
+{
+    if (arguments->values[OPTION_JSON])
+        return json_write_new(object, "-");
+    table_print_object(stdout, object, "");
+    json_decref(object);
+    return 0;
+}
+
 int table_format(const struct arguments *arguments, enum output_format *format)
 {
     *format = arguments->values[OPTION_JSON] ? OUTPUT_JSON : arguments->values[OPTION_CSV] ? OUTPUT_CSV : OUTPUT_TABLE;

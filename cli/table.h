@@ -15,6 +15,11 @@ struct column {
 
 void table_print(FILE *out, const json_t *rows, const struct column *columns);
 
+/* One line for each member that is text, a number or a truth value. */
+void table_print_object(FILE *out, json_t *object, const char *indent);
+/* Prints it so, or as JSON with --json, and releases it. */
+int table_output_object(const struct arguments *arguments, json_t *object);
+
 enum output_format {
     OUTPUT_TABLE,
     OUTPUT_CSV,

@@ -57,6 +57,11 @@ static inline uint64_t address_hash(uint64_t seed, const struct address *address
     return hash_add(hash_add(seed, be64toh(address->words[0])), be64toh(address->words[1]));
 }
 
+static inline struct address address_loopback(void)
+{
+    return address_from_v4((const uint8_t[]){127, 0, 0, 1});
+}
+
 /* RFC 1918, RFC 6598 or unique local. */
 bool address_is_private(const struct address *address);
 int address_parse(struct span text, struct address *address);

@@ -4,7 +4,7 @@
 #include "common/span.h"
 
 #define MILLISECOND_US ((uint64_t)1000)
-#define SECOND_US (1000 * MILLISECOND_US)
+#define SECOND_US ((uint64_t)1000000)
 #define MINUTE_US (60 * SECOND_US)
 #define HOUR_US (60 * MINUTE_US)
 #define DAY_US (24 * HOUR_US)

@@ -58,6 +58,7 @@ config_read_fn config_duration; /* uint64_t, microseconds */
 config_read_fn config_size;     /* uint64_t, bytes */
 config_read_fn config_choice;   /* uint8_t, a position in `choices` */
 config_read_fn config_plmn;     /* const char *: MCC and MNC, or their start and a * */
+config_read_fn config_address;  /* struct address */
 config_read_fn config_prefix;   /* struct prefix */
 
 /* For readers written elsewhere. */

@@ -100,6 +100,11 @@ int config_plmn(struct config_value value, const struct config_field *field, voi
     return config_string(value, field, out);
 }
 
+int config_address(struct config_value value, const struct config_field *field UNUSED, void *out)
+{
+    return address_parse(config_text(value), out) < 0 ? config_expected(value, "an IP address") : 0;
+}
+
 int config_prefix(struct config_value value, const struct config_field *field UNUSED, void *out)
 {
     if (prefix_parse(config_text(value), out) < 0)

@@ -36,6 +36,13 @@ json_t *json_count(uint64_t value)
     return json_integer((json_int_t)min_u64(value, INT64_MAX));
 }
 
+json_t *json_set_counts(json_t *object, const struct json_named_count *counts)
+{
+    for (; counts->key; counts++)
+        json_object_set_new(object, counts->key, json_count(counts->value));
+    return object;
+}
+
 int json_write_new(json_t *value, const char *path)
 {
     int fd = file_open_output(path);

@@ -16,6 +16,7 @@ enum flag_bit {
 #define X(id, name) FLAG_BIT_##id,
     FLAGS(X)
 #undef X
+    FLAG_BIT_COUNT
 };
 
 enum flag {

@@ -7,7 +7,7 @@ typedef int64_t money;
 
 #define MONEY_UNIT 1000000
 /* A million million units. Twice this still fits, so one addition cannot overflow. */
-#define MONEY_MAX ((money)MONEY_UNIT * MONEY_UNIT * MONEY_UNIT)
+#define MONEY_MAX ((money)1000000000000000000)
 
 struct money_text {
     char text[24];

@@ -1,9 +1,18 @@
 sources += files(
+  'data/gy.c',
+  'data/gy_group.c',
+  'data/gy_machine.c',
+  'data/gy_store.c',
+  'data/radius_server.c',
   'ledger/bundles.c',
   'ledger/import.c',
   'ledger/ledger.c',
   'ledger/schema.c',
   'ledger/sqlite.c',
+  'ocs/ocs.c',
+  'ocs/quota.c',
+  'ocs/session.c',
+  'ocs/settings.c',
   'rating/calendar.c',
   'rating/events.c',
   'rating/item.c',
@@ -13,4 +22,12 @@ sources += files(
   'rating/tariff.c',
   'rating/wallet.c',
   'rating/window.c',
+  'settings.c',
+  'store.c',
+)
+
+signalling_sources += files(
+  'data/bearers.c',
+  'ocs/server.c',
+  'process.c',
 )

@@ -4,7 +4,7 @@
 
 #include "common/memory.h"
 #include "common/thread.h"
-#include "dataplane/engine/subscribers.h"
+#include "dataplane/engine/learn.h"
 
 #define RING_SIZE (8 * MIB)
 #define PAUSE_LONGEST_US MILLISECOND_US
@@ -31,6 +31,7 @@ struct worker {
 struct crew {
     struct worker *workers;
     size_t count;
+    const struct engine_settings *settings;
     struct subscribers subscribers; /* a copy of what the engines learn, to steer by */
     atomic_bool shares_dns;
 };
@@ -74,7 +75,8 @@ struct crew *crew_start(const struct engine_settings *settings, struct engine **
     crew->workers = memory_alloc(count * sizeof *crew->workers);
     crew->count = count;
     crew->shares_dns = settings->rules.trusted_resolvers.count;
-    subscribers_init(&crew->subscribers, settings, NULL, NULL);
+    crew->settings = settings;
+    learn_init(&crew->subscribers, settings, (struct subscribers_options){0});
     for (size_t i = 0; i < count; i++) {
         ring_init(&crew->workers[i].ring, RING_SIZE);
         crew->workers[i].engine = engines[i];
@@ -98,14 +100,12 @@ static uint64_t spread(const struct address *address)
 static int weigh_end(struct crew *crew, const struct packet *packet, size_t end, uint64_t *number)
 {
     const struct address *address = &packet->addresses[end];
-    uint32_t found = subscribers_find(&crew->subscribers, address, packet->kind, packet->stamp.clock_us);
+    uint32_t found = subscribers_find(&crew->subscribers, address, packet->kind & KIND_V6, packet->stamp.clock_us);
     struct binding *binding = subscribers_at(&crew->subscribers, found);
 
     *number = spread(address);
     if (!found)
-        return prefix_list_contains(&crew->subscribers.settings->subscribers.prefixes, address)
-                   ? 2
-                   : address_is_private(address);
+        return prefix_list_contains(&crew->settings->subscribers.prefixes, address) ? 2 : address_is_private(address);
     binding->active_us = packet->stamp.clock_us;
     if (!binding->is_static && binding->addresses[SLOT_V4].length)
         *number = spread(&binding->addresses[SLOT_V4].base);
@@ -139,10 +139,10 @@ void crew_dispatch(void *context, struct packet *packets, size_t count)
     struct crew *crew = context;
 
     for (const struct packet *packet = packets; packet < packets + count; packet++) {
-        bool is_radius = subscribers_may_learn_from(&crew->subscribers, packet);
+        bool is_radius = learn_is_possible(crew->settings, packet);
         if (is_radius) {
             subscribers_sweep(&crew->subscribers, packet->stamp.clock_us);
-            subscribers_learn(&crew->subscribers, packet);
+            learn_from_capture(&crew->subscribers, crew->settings, packet);
         }
         size_t owner = steer(crew, packet);
         send_packet(&crew->workers[owner], packet, false);

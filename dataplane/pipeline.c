@@ -61,6 +61,11 @@ void pipeline_advance(struct pipeline *pipeline, size_t lane, uint64_t time_us)
         engine_advance(pipeline->engines[lane], intake->stamp.clock_us);
 }
 
+struct engine *pipeline_engine(struct pipeline *pipeline, size_t lane)
+{
+    return pipeline->engines[lane];
+}
+
 bool pipeline_has_failed(const struct pipeline *pipeline)
 {
     return writer_has_failed(pipeline->writer);

@@ -22,6 +22,8 @@ struct pipeline *pipeline_start(const struct pipeline_options *options);
 struct intake *pipeline_intake(struct pipeline *pipeline, size_t lane);
 /* Lets a lane's time pass. Call it several times a second on a live link. */
 void pipeline_advance(struct pipeline *pipeline, size_t lane, uint64_t time_us);
+/* For a pipeline whose lanes run the engines. */
+struct engine *pipeline_engine(struct pipeline *pipeline, size_t lane);
 bool pipeline_has_failed(const struct pipeline *pipeline);
 /* From a thread that is no lane, while the lanes run. Returns once nothing uses the old rules. */
 void pipeline_change_rules(struct pipeline *pipeline, const struct rules *rules);

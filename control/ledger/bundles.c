@@ -27,9 +27,9 @@ void bundles_load(struct ledger *ledger, const struct account *account, uint64_t
     }
 }
 
-void bundle_take(struct ledger *ledger, const struct bundle *bundle, uint64_t units)
+void bundle_take(struct ledger *ledger, int64_t bundle, int64_t units)
 {
-    db_query(ledger_db(ledger), "UPDATE bundles SET remaining = remaining - ?2 WHERE id = ?1", DB_INT(bundle->id),
+    db_query(ledger_db(ledger), "UPDATE bundles SET remaining = remaining - ?2 WHERE id = ?1", DB_INT(bundle),
              DB_INT(units));
 }
 
@@ -42,6 +42,14 @@ static void add_bundle(struct ledger *ledger, struct account *account, const str
              DB_STRING(bundle->tariffs), DB_INT(bundle->remaining), DB_INT(bundle->starts_us),
              DB_INT(bundle->expires_us));
     account->bundles_until_us = max_u64(account->bundles_until_us, bundle->expires_us);
+}
+
+void ledger_note_refill(struct ledger *ledger, const struct account *account)
+{
+    db_query(ledger_db(ledger),
+             "INSERT INTO refilled SELECT starved_account FROM credit_sessions WHERE starved_account = ?1 ON CONFLICT "
+             "DO NOTHING",
+             DB_INT(account->id));
 }
 
 int ledger_top_up(struct ledger *ledger, struct account *account, const struct topup *topup)
@@ -65,6 +73,7 @@ int ledger_top_up(struct ledger *ledger, struct account *account, const struct t
 
     db_query(db, "INSERT INTO topups VALUES (?1, ?2, ?3, ?4)", DB_STRING(topup->reference), DB_INT(account->id),
              DB_INT(topup->amount), DB_SPAN(bundle));
+    ledger_note_refill(ledger, account);
     if (topup->bundle)
         add_bundle(ledger, account, topup->bundle);
     ledger_post(ledger, account,

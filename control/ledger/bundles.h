@@ -24,7 +24,10 @@ struct bundles {
 /* The bundles with something left that are valid at some moment from `from_us` to `to_us`, first to expire first. */
 void bundles_load(struct ledger *ledger, const struct account *account, uint64_t from_us, uint64_t to_us,
                   struct bundles *bundles);
-void bundle_take(struct ledger *ledger, const struct bundle *bundle, uint64_t units);
+/* Negative units go back into the bundle. */
+void bundle_take(struct ledger *ledger, int64_t bundle, int64_t units);
+/* The account can pay for more than before. If one of its credit sessions ran dry, the OCS will tell it. */
+void ledger_note_refill(struct ledger *ledger, const struct account *account);
 
 struct topup {
     const char *reference;

@@ -21,6 +21,12 @@ const char *const schema_steps[] = {
     " id INTEGER PRIMARY KEY, account BIGINT NOT NULL, name TEXT NOT NULL, unit TEXT NOT NULL, tariffs TEXT NOT NULL,"
     " remaining BIGINT NOT NULL, starts BIGINT NOT NULL, expires BIGINT NOT NULL);"
     "CREATE INDEX bundles_of_account ON bundles (account, expires);"
+    "CREATE TABLE credit_sessions ("
+    " id INTEGER PRIMARY KEY, name BLOB NOT NULL UNIQUE, check_at BIGINT NOT NULL, starved_account BIGINT, state BLOB "
+    "NOT NULL);"
+    "CREATE INDEX credit_sessions_by_time ON credit_sessions (check_at);"
+    "CREATE INDEX starved_sessions ON credit_sessions (starved_account) WHERE starved_account IS NOT NULL;"
+    "CREATE TABLE refilled (account INTEGER PRIMARY KEY);"
     "CREATE TABLE rated (id TEXT PRIMARY KEY, time BIGINT NOT NULL) WITHOUT ROWID;"
     "CREATE TABLE rated_files (name TEXT PRIMARY KEY) WITHOUT ROWID;"
     "CREATE TABLE meters ("
@@ -41,9 +47,10 @@ int schema_migrate(struct db *db, const char *const *steps, size_t count)
     uint64_t found = db_query(db, "SELECT number FROM facts WHERE name = 'schema_version'") ? db_count(db, 0) : 0;
 
     if (found > count)
-        return log_fail(
-            -EPROTO, "the ledger has schema version %" PRIu64 ", and this release knows up to %zu; use a newer release",
-            found, count);
+        return log_fail(-EPROTO,
+                        "the database in the state directory has schema version %" PRIu64
+                        ", and this release knows up to %zu; use a newer release",
+                        found, count);
     for (size_t version = found; version < count; version++)
         db->driver->script(db, steps[version]);
     if (found < count)

@@ -28,7 +28,7 @@ struct sqlite {
 static bool fail(struct sqlite *sqlite)
 {
     if (!sqlite->db.error)
-        sqlite->db.error = log_fail(-EIO, "the ledger %s: %s", sqlite->path, sqlite3_errmsg(sqlite->connection));
+        sqlite->db.error = log_fail(-EIO, "%s: %s", sqlite->path, sqlite3_errmsg(sqlite->connection));
     return false;
 }
 
@@ -169,7 +169,6 @@ static void use_write_ahead_log(struct sqlite *sqlite)
 {
     int status;
 
-    sqlite3_exec(sqlite->connection, "PRAGMA page_size = 8192", NULL, NULL, NULL);
     for (int tries = 0;
          (status = sqlite3_exec(sqlite->connection, "PRAGMA journal_mode = WAL", NULL, NULL, NULL)) == SQLITE_BUSY &&
          wait_for_lock(NULL, tries);)
@@ -184,7 +183,7 @@ int db_open_sqlite(const char *path, struct db **db)
     int fd = open(path, O_RDWR | O_CREAT | O_EXCL | O_CLOEXEC, 0600);
 
     if (fd < 0 && errno != EEXIST)
-        return log_errno("cannot create the ledger %s", path);
+        return log_errno("cannot create %s", path);
     if (fd >= 0)
         close(fd);
     struct sqlite *sqlite = memory_alloc(sizeof *sqlite);
@@ -198,7 +197,7 @@ int db_open_sqlite(const char *path, struct db **db)
         use_write_ahead_log(sqlite);
     }
     sqlite_script(&sqlite->db,
-                  "PRAGMA synchronous = FULL; PRAGMA cache_size = -32768; PRAGMA wal_autocheckpoint = 8192;"
+                  "PRAGMA synchronous = FULL; PRAGMA cache_size = -32768; PRAGMA wal_autocheckpoint = 16384;"
                   "PRAGMA journal_size_limit = 268435456; PRAGMA secure_delete = OFF");
     int error = sqlite->db.error;
     if (error)

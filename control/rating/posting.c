@@ -1,7 +1,6 @@
 #include "control/rating/posting.h"
 
 #include <errno.h>
-#include <stdarg.h>
 #include <stdio.h>
 
 #include "common/clock.h"
@@ -29,15 +28,7 @@ struct bill {
     char meter[METER_NAME_MAX];
 };
 
-static PRINTF_LIKE(3) enum outcome refuse(struct posting *posting, enum outcome outcome, const char *format, ...)
-{
-    va_list args;
-
-    va_start(args, format);
-    vsnprintf(posting->reason, sizeof posting->reason, format, args);
-    va_end(args);
-    return outcome;
-}
+#define refuse(posting, outcome, ...) (snprintf((posting)->reason, sizeof(posting)->reason, __VA_ARGS__), (outcome))
 
 /* Data is rounded by bearer, or by day when the record names none. A call or a server's event stands alone. */
 static struct span name_meter(struct bill *bill)

@@ -44,6 +44,11 @@ static money price_at(const struct tariff *tariff, uint64_t time_us, uint64_t *u
     return tariff->price;
 }
 
+money price_rate_at(const struct tariff *tariff, uint64_t time_us)
+{
+    return price_at(tariff, time_us, &(uint64_t){0});
+}
+
 const struct tariff *price_tariff_at(const struct pricing *pricing, const struct price_query *query, uint64_t time_us,
                                      uint64_t *until_us)
 {
@@ -83,7 +88,7 @@ static uint64_t rounded_up(const struct tariff *tariff, uint64_t used)
     return tariff->minimum + (used - tariff->minimum + tariff->increment - 1) / tariff->increment * tariff->increment;
 }
 
-static bool covers(const struct bundle *bundle, const struct tariff *tariff)
+bool price_bundle_covers(const struct bundle *bundle, const struct tariff *tariff)
 {
     for (struct span names = span_of(bundle->tariffs); names.len && bundle->unit == tariff->unit;)
         if (span_equal_nocase(span_cut(&names, ','), span_of(tariff->name)))
@@ -97,7 +102,7 @@ static uint64_t take_from_bundles(const struct bundles *bundles, const struct ta
 {
     for (size_t i = 0; i < bundles->count; i++) {
         const struct bundle *bundle = &bundles->items[i];
-        if (time_us < bundle->starts_us || time_us >= bundle->expires_us || !covers(bundle, tariff))
+        if (time_us < bundle->starts_us || time_us >= bundle->expires_us || !price_bundle_covers(bundle, tariff))
             continue;
         uint64_t taken = min_u64(units, bundle->remaining - price->taken[i]);
         price->taken[i] += taken;
@@ -114,7 +119,7 @@ static int add_stretch(const struct tariff *tariff, const struct bundles *bundle
     wide amount = total->used ? 0 : (wide)tariff->setup_fee;
     uint64_t billed = max_u64(total->billed, rounded_up(tariff, total->used + units));
     uint64_t payable = take_from_bundles(bundles, tariff, time_us, billed - total->billed, price);
-    wide exact = (wide)payable * (wide)price_at(tariff, time_us, &(uint64_t){0});
+    wide exact = (wide)payable * (wide)price_rate_at(tariff, time_us);
     wide carry = total->carry < tariff->per ? total->carry : 0;
     wide millionths = exact > carry ? (exact - carry + tariff->per - 1) / tariff->per : 0;
 
@@ -126,7 +131,7 @@ static int add_stretch(const struct tariff *tariff, const struct bundles *bundle
     return 0;
 }
 
-static uint64_t next_bundle_edge(const struct bundles *bundles, uint64_t time_us, uint64_t until_us)
+uint64_t price_next_bundle_edge(const struct bundles *bundles, uint64_t time_us, uint64_t until_us)
 {
     for (const struct bundle *bundle = bundles->items; bundle < bundles->items + bundles->count; bundle++)
         if (bundle->expires_us > time_us)
@@ -146,7 +151,7 @@ int price_of(const struct pricing *pricing, const struct price_query *query, con
     memset(price->taken, 0, bundles->count * sizeof *price->taken);
     for (uint64_t time_us = quantity->start_us, done = 0; done < quantity->units; time_us = until_us) {
         const struct tariff *tariff = price_tariff_at(pricing, query, time_us, &until_us);
-        until_us = next_bundle_edge(bundles, time_us, until_us);
+        until_us = price_next_bundle_edge(bundles, time_us, until_us);
         /* A unit belongs to the stretch in which it starts. */
         uint64_t reached =
             until_us >= quantity->end_us

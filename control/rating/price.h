@@ -36,6 +36,11 @@ struct price {
 /* The tariff in force, or NULL. `*until_us` is when it or its price may next change. */
 const struct tariff *price_tariff_at(const struct pricing *pricing, const struct price_query *query, uint64_t time_us,
                                      uint64_t *until_us);
+/* What `per` units cost at that moment. */
+money price_rate_at(const struct tariff *tariff, uint64_t time_us);
+bool price_bundle_covers(const struct bundle *bundle, const struct tariff *tariff);
+/* The first start or expiry of a bundle after `time_us`, or `until_us` if that is sooner. */
+uint64_t price_next_bundle_edge(const struct bundles *bundles, uint64_t time_us, uint64_t until_us);
 /* False when no tariff for this query ever rounds or has a fee, so that no running total need be kept. */
 bool price_needs_total(const struct pricing *pricing, const struct price_query *query);
 /* -ENOENT when some of the time has no tariff, -ERANGE when the amount is absurd. */

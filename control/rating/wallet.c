@@ -25,7 +25,7 @@ void wallet_spend(struct wallet *wallet, struct ledger *ledger, const struct acc
                  DB_INT(price->total.carry), DB_INT(time_us));
     for (size_t i = 0; i < wallet->bundles.count; i++) {
         if (price->taken[i])
-            bundle_take(ledger, &wallet->bundles.items[i], price->taken[i]);
+            bundle_take(ledger, wallet->bundles.items[i].id, (int64_t)price->taken[i]);
         wallet->bundles.items[i].remaining -= price->taken[i];
     }
 }

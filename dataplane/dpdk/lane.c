@@ -4,6 +4,7 @@
 #include <rte_ip.h>
 
 #include "common/log.h"
+#include "dataplane/dpdk/turnstile.h"
 
 /* How long a full transmit ring is waited for before frames are dropped. */
 #define SEND_PATIENCE_US (2 * MILLISECOND_US)
@@ -69,8 +70,6 @@ static uint16_t keep_sendable(const struct port *out, struct rte_mbuf **mbufs, u
             rte_pktmbuf_free(mbuf);
             continue;
         }
-        /* The driver may free a frame as soon as it is sent, and we read it after that. */
-        rte_pktmbuf_refcnt_update(mbuf, 1);
         mbufs[kept++] = mbuf;
     }
     return kept;
@@ -92,13 +91,27 @@ static uint16_t forward_burst(struct lane *lane, size_t side, uint16_t queue, st
 {
     const struct port *out = &lane->ports[!side];
     struct rte_mbuf *mbufs[INTAKE_BURST];
-    uint16_t received = rte_eth_rx_burst(lane->ports[side].id, queue, mbufs, INTAKE_BURST);
+    uint16_t received = lane->turnstile && turnstile_is_jammed(lane->turnstile, side)
+                            ? 0
+                            : rte_eth_rx_burst(lane->ports[side].id, queue, mbufs, INTAKE_BURST);
 
     if (!received)
         return 0;
+    atomic_store_explicit(&lane->frames[side],
+                          atomic_load_explicit(&lane->frames[side], memory_order_relaxed) + received,
+                          memory_order_relaxed);
     if (UNLIKELY(lane->checksums_left[side]))
         examine_checksums(lane, side, mbufs, received);
     uint16_t kept = keep_sendable(out, mbufs, received);
+    if (lane->turnstile) {
+        for (uint16_t i = kept; i < received; i++)
+            intake_skip(intake, now_us, COUNTER_NOT_SENT);
+        turnstile_offer(lane->turnstile, side, mbufs, kept, now_us);
+        return received;
+    }
+    /* The driver may free a frame as soon as it is sent, and we read it after that. */
+    for (uint16_t i = 0; i < kept; i++)
+        rte_pktmbuf_refcnt_update(mbufs[i], 1);
     uint16_t sent = send_on(out, (uint16_t)lane->number, mbufs, kept);
 
     for (uint16_t i = 0; i < sent; i++)
@@ -106,7 +119,8 @@ static uint16_t forward_burst(struct lane *lane, size_t side, uint16_t queue, st
                                              mbufs[i]->pkt_len,
                                              LINK_ETHERNET,
                                              now_us,
-                                             (uint8_t)side});
+                                             (uint8_t)side,
+                                             NULL});
     intake_flush(intake);
     for (uint16_t i = sent; i < received; i++)
         intake_skip(intake, now_us, COUNTER_NOT_SENT);
@@ -138,9 +152,10 @@ void *lane_run(void *context)
     uint64_t pause_us = 0;
 
     take_seat(lane);
+    lane->turnstile = lane->agent ? turnstile_create(lane) : NULL;
     while (!atomic_load_explicit(&lane->stopping, memory_order_relaxed)) {
         uint64_t now_us = clock_now_us();
-        unsigned received = 0;
+        unsigned received = lane->turnstile ? turnstile_tend(lane->turnstile, now_us) : 0;
 
         for (size_t side = UP; side <= DOWN; side++)
             for (size_t queue = lane->number; queue < lane->ports[side].queues; queue += lane->count)
@@ -154,6 +169,8 @@ void *lane_run(void *context)
             clock_back_off(&pause_us, PAUSE_LONGEST_US);
         }
     }
+    if (lane->turnstile)
+        turnstile_free(lane->turnstile);
     rte_thread_unregister();
     return NULL;
 }

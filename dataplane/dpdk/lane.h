@@ -3,6 +3,7 @@
 
 #include <pthread.h>
 
+#include "dataplane/credit/agent.h"
 #include "dataplane/dpdk/port.h"
 #include "dataplane/pipeline.h"
 
@@ -13,8 +14,11 @@ struct lane {
     int cpu;              /* negative to leave the choice to the kernel */
     bool busy_poll;
     atomic_bool stopping;
+    _Atomic uint64_t frames[2];
     uint32_t checksums_left[2];
     pthread_t thread;
+    struct agent *agent; /* NULL without credit control, as is the next */
+    struct turnstile *turnstile;
 };
 
 void *lane_run(void *lane);

@@ -82,8 +82,7 @@ static int attach(struct port *port, const char *device)
 
     if (error < 0 && error != -EEXIST)
         return error;
-    RTE_ETH_FOREACH_MATCHING_DEV(port->id, device, &iterator)
-    {
+    RTE_ETH_FOREACH_MATCHING_DEV (port->id, device, &iterator) {
         rte_eth_iterator_cleanup(&iterator);
         port->is_attached = true;
         return 0;
@@ -275,7 +274,7 @@ int ports_start(struct port ports[2], const struct inline_settings *settings, si
     for (size_t side = UP; side <= DOWN; side++)
         if (ports[side].kind == PORT_VIRTUAL) /* it has no wire to limit it */
             ports[side].frame_max = UINT32_MAX;
-    if (!error && *lanes < settings->workers)
+    if (!error && *lanes < settings->workers && !settings->has_control)
         log_info("one thread forwards, and dispatches to %u workers in software", settings->workers);
     return error;
 }

@@ -135,7 +135,7 @@ void proxy_check_links(struct proxy *proxy)
     }
 }
 
-void proxy_start(struct proxy *proxy, struct pipeline *pipeline)
+void proxy_start(struct proxy *proxy, struct pipeline *pipeline, struct agent *agent)
 {
     proxy_check_links(proxy);
     for (; proxy->running < proxy->lane_count; proxy->running++) {
@@ -145,9 +145,23 @@ void proxy_start(struct proxy *proxy, struct pipeline *pipeline)
                               proxy->running,
                               proxy->lane_count,
                               choose_cpu(proxy, proxy->running),
-                              .busy_poll = proxy->settings->busy_poll};
+                              .busy_poll = proxy->settings->busy_poll,
+                              .agent = agent};
         lane->thread = thread_start("lane", lane_run, lane);
     }
+}
+
+json_t *proxy_status(const struct proxy *proxy)
+{
+    const struct port *ports = proxy->ports;
+    uint64_t frames[2] = {0};
+
+    for (size_t i = 0; i < proxy->running; i++)
+        for (size_t side = UP; side <= DOWN; side++)
+            frames[side] += proxy->lanes[i].frames[side];
+    return JSON_SET_COUNTS(json_pack("{s:s,s:s}", "access_link", ports[UP].has_link ? "up" : "down", "network_link",
+                                     ports[DOWN].has_link ? "up" : "down"),
+                           {"frames_up", frames[UP]}, {"frames_down", frames[DOWN]});
 }
 
 void proxy_close(struct proxy *proxy, struct counters *counters)

@@ -7,6 +7,7 @@
 void inline_settings_init(struct inline_settings *settings)
 {
     *settings = (struct inline_settings){.workers = 1, .mtu = 1500};
+    enforcement_init(&settings->credit);
 }
 
 const struct config_field inline_fields[] = {
@@ -22,5 +23,6 @@ const struct config_field inline_fields[] = {
     {CONFIG_LIST(struct inline_settings, cores, config_u32), .max = CPU_SETSIZE - 1},
     {CONFIG_LIST(struct inline_settings, gtp_endpoints, config_prefix)},
     {CONFIG_LIST(struct inline_settings, eal, config_string)},
+    {CONFIG_FIELD(struct inline_settings, credit, config_section), .fields = enforcement_fields},
     {0},
 };

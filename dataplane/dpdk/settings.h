@@ -2,7 +2,7 @@
 #pragma once
 
 #include "common/address.h"
-#include "common/config.h"
+#include "dataplane/credit/table.h"
 
 enum driver {
     DRIVER_AUTO,
@@ -26,6 +26,8 @@ struct inline_settings {
     struct u32_list cores;
     struct prefix_list gtp_endpoints;
     struct string_list eal;
+    struct enforcement credit;
+    bool has_control; /* the configuration has a control role, so there is credit to enforce */
 };
 
 void inline_settings_init(struct inline_settings *settings);

@@ -85,6 +85,8 @@ void aggregates_add(struct engine *engine, const struct record *record, uint64_t
     for (uint32_t number; (number = hash_index_next(&aggregates->index, &cursor));) {
         aggregate = pool_at(&aggregates->pool, number);
         if (aggregate->period_end_us == period_end_us && record_of(aggregate)->service == record->service &&
+            record_of(aggregate)->settled == record->settled &&
+            record_of(aggregate)->is_uncharged == record->is_uncharged &&
             span_equal(owner_of(record_of(aggregate)), owner_of(record))) {
             merge(record_of(aggregate), record);
             return;
@@ -100,6 +102,8 @@ void aggregates_add(struct engine *engine, const struct record *record, uint64_t
     sum->start_us = UINT64_MAX;
     sum->cause = CAUSE_PERIOD;
     sum->service = record->service;
+    sum->settled = record->settled;
+    sum->is_uncharged = record->is_uncharged;
     sum->subscriber_ip = record->subscriber_ip;
     sum->has_subscriber_ip = true;
     sum->has_bearer = record->has_bearer;

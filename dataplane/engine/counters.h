@@ -13,6 +13,8 @@
     X(GTP_NOT_IP, "gtp_not_ip", "GTP-U with no valid IP packet inside")                                   \
     X(GTP_JOINED, "gtp_fragment_joined", "further outer fragment of a GTP-U packet")                      \
     X(GTP_INCOMPLETE, "gtp_fragment_incomplete", "outer fragment of a GTP-U packet that never completed") \
+    X(NO_CREDIT, "no_credit", "dropped for want of credit")                                               \
+    X(REDIRECTED, "redirected", "answered with the top-up page, or dropped on the way to that")           \
     X(NOT_SENT, "not_sent", "dropped because the other port would not take it")
 
 #define EVENT_COUNTERS(X)                                                                             \

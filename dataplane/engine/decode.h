@@ -36,7 +36,7 @@ bool decode_knows_link(uint32_t link_type);
 /* Moves `bytes` to the IP header. */
 enum counter decode_link(uint32_t link_type, struct span *bytes);
 /*
- * `wire_len` is what followed the link header before any snap length. Leaves side, stamp and `tunnelled` alone.
+ * `wire_len` is what followed the link header before any snap length. Leaves side, stamp and the bools and fate alone.
  * The payload of a fragment starts after its IP headers.
  */
 enum counter decode_ip(struct span bytes, uint32_t wire_len, struct packet *packet, struct fragment *fragment);

@@ -125,7 +125,6 @@ enum counter decode_ip(struct span bytes, uint32_t wire_len, struct packet *pack
 
     packet->ports[0] = packet->ports[1] = 0;
     packet->seq = packet->ack = packet->tcp_flags = 0;
-    packet->observe_only = false;
     if (LIKELY(!fragment->is_fragment))
         decode_transport(packet);
     packet->payload_len = packet->bytes - packet->payload_at;

@@ -36,7 +36,11 @@ struct engine *engine_create(const struct engine_options *options, struct ring *
     hash_index_init(&engine->index,
                     options->is_live ? settings->flows.max : min_u32(settings->flows.max, FLOWS_AT_FIRST));
     classifier_init(&engine->classifier, &settings->ports, settings->flows.name_memory, settings->flows.buffer_memory);
-    subscribers_init(&engine->subscribers, settings, flow_leave_binding, engine);
+    learn_init(&engine->subscribers, settings,
+               (struct subscribers_options){.never_pauses = options->credit,
+                                            .ended = flow_leave_binding,
+                                            .swept = options->credit ? remote_note_activity : NULL,
+                                            .context = engine});
     aggregates_init(&engine->aggregates, settings->flows.aggregate ? settings->flows.max : 0);
     engine_offer_rules(engine, &settings->rules);
     adopt_rules(engine, &settings->rules);
@@ -154,37 +158,10 @@ static inline struct flow *admit(struct engine *engine, const struct packet *pac
     return LIKELY(flow) ? flow : flow_open(engine, packet, hash, direction);
 }
 
-static inline void count_tcp(struct engine *engine, struct flow *flow, const struct packet *packet,
-                             struct charge *charge)
-{
-    unsigned direction = charge->direction;
-    uint32_t end = packet->seq + packet->payload_len;
-    bool is_plain = !(packet->tcp_flags & (TCP_FLAG_SYN | TCP_FLAG_FIN | TCP_FLAG_RST));
-
-    if (LIKELY(is_plain && packet->seq == flow->next_seq[direction] && flow->state & FLOW_SEQ_KNOWN << direction))
-        flow->next_seq[direction] = end;
-    else if (!is_plain || packet->payload_len)
-        charge->retransmitted = tcp_track(engine, flow, packet, direction);
-
-    if (!packet->payload_len || UNLIKELY(packet->tcp_flags & TCP_FLAG_RST)) {
-        /* An acknowledgement belongs with what it acknowledges, and the teardown with the last transaction. */
-        bool ends = flow->state & (FLOW_BOTH_FINS | FLOW_RESET);
-        if (ends && flow->inspector)
-            visit_catch_up(engine, flow);
-        meter_count(engine, flow, ends ? meter_newest(engine, flow) : meter_at(engine, flow, flow->target[!direction]),
-                    charge);
-    } else if (flow->state & FLOW_INSPECTING &&
-               (!flow->inspector || flow->state & FLOW_MIDSTREAM || seq_after(end, flow->wanted_seq[direction]))) {
-        visit_packet(engine, flow, packet, charge);
-    } else {
-        meter_count(engine, flow, meter_at(engine, flow, flow->target[direction]), charge);
-    }
-}
-
 static void learn_from(struct engine *engine, const struct packet *packet)
 {
-    if (subscribers_may_learn_from(&engine->subscribers, packet)) {
-        enum counter outcome = subscribers_learn(&engine->subscribers, packet);
+    if (learn_is_possible(engine->options.settings, packet)) {
+        enum counter outcome = learn_from_capture(&engine->subscribers, engine->options.settings, packet);
         if (outcome != COUNTER_COUNT && !packet->observe_only)
             engine->counters.of[outcome]++;
         if (outcome == COUNTER_RADIUS_APPLIED)
@@ -199,22 +176,31 @@ static inline void count_packet(struct engine *engine, const struct packet *pack
     unsigned direction = UP;
 
     set_clock(engine, packet->stamp.clock_us);
-    if (packet->transport == IPPROTO_UDP) {
+    if (packet->transport == IPPROTO_UDP)
         learn_from(engine, packet);
-        if (packet->observe_only)
-            return;
+    if (UNLIKELY(packet->observe_only)) {
+        if (packet->fate)
+            gate_fragment(engine, packet);
+        return;
     }
     struct flow *flow = admit(engine, packet, hash, &direction);
     struct charge charge = {packet->stamp.time_us, packet->bytes,     packet->packets, 0,
                             packet->flags,         (uint8_t)direction};
 
     flow->last_us = engine->clock_us;
-    if (packet->transport == IPPROTO_TCP && packet->kind & KIND_PORTS)
-        count_tcp(engine, flow, packet, &charge);
-    else if (flow->state & FLOW_INSPECTING && packet->payload_len)
+    if (flow->state & FLOW_GATED) {
+        gate_packet(engine, flow, packet, &charge);
+        return;
+    }
+    if (flow_is_tcp(flow))
+        charge.retransmitted = tcp_follow(engine, flow, packet, direction);
+    if (flow_wants(flow, packet, direction)) {
         visit_packet(engine, flow, packet, &charge);
-    else
-        meter_count(engine, flow, meter_at(engine, flow, flow->target[direction]), &charge);
+        return;
+    }
+    if (UNLIKELY(flow->state & (FLOW_BOTH_FINS | FLOW_RESET)) && flow->inspector)
+        visit_catch_up(engine, flow);
+    meter_count(engine, flow, meter_for(engine, flow, packet, direction), &charge);
 }
 
 /* What a packet will need beyond its flow's first two lines, if it is one for the module. */

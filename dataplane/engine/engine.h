@@ -3,6 +3,7 @@
 
 #include "classifiers/dns.h"
 #include "common/ring.h"
+#include "dataplane/credit/table.h"
 #include "dataplane/engine/counters.h"
 #include "dataplane/engine/packet.h"
 #include "dataplane/engine/settings.h"
@@ -14,8 +15,9 @@ typedef void engine_witness_fn(void *context, const struct record *record, const
 
 struct engine_options {
     const struct engine_settings *settings;
-    uint64_t id_salt; /* 0 makes the ids depend on the packets alone */
-    bool is_live;     /* it may never pause, so tables that could grow start at their full size */
+    uint64_t id_salt;            /* 0 makes the ids depend on the packets alone */
+    bool is_live;                /* it may never pause, so tables that could grow start at their full size */
+    struct credit_table *credit; /* NULL without credit control */
     engine_witness_fn *witness;
     void *context;
 };
@@ -31,6 +33,9 @@ void engine_advance(struct engine *engine, uint64_t clock_us);
 /* Writes every open record. */
 void engine_finish(struct engine *engine, uint64_t clock_us, enum cause cause);
 struct counters engine_counters(const struct engine *engine);
+
+/* Follows what control says about bindings: HELLO, BIND, UNBIND or SYNCED. */
+void engine_obey(struct engine *engine, const struct link_message *message);
 
 /* Any thread may call these two. The engine takes up offered rules as its clock advances. */
 void engine_offer_rules(struct engine *engine, const struct rules *rules);

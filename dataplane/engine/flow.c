@@ -85,7 +85,10 @@ static void bind_to(struct engine *engine, struct flow *flow, uint32_t number)
     struct binding *binding = subscribers_at(&engine->subscribers, number);
 
     flow->binding = number;
-    flow->state &= (uint16_t)~FLOW_FROM_RADIUS;
+    flow->state &= (uint16_t) ~(FLOW_FROM_RADIUS | FLOW_GATED);
+    if (engine->options.credit &&
+        (number ? binding->credit_slot : engine->options.credit->settings->unknown == UNKNOWN_BLOCK))
+        flow->state |= FLOW_GATED;
     if (number)
         list_push(engine, &binding->first_flow, flow_number(engine, flow), SIBLING_LINKS);
     if (number && !binding->is_static)
@@ -109,8 +112,7 @@ void flow_close(struct engine *engine, struct flow *flow, enum cause cause)
     visit_end(engine, flow);
     while (flow->first.next)
         meter_retire(engine, flow, CAUSE_TRANSACTION);
-    meter_write(engine, flow, &flow->first, cause);
-    label_clear_text(&flow->first.label, &engine->classifier.names);
+    meter_end(engine, flow, &flow->first, cause);
     tcp_forget_holes(engine, flow);
     unbind(engine, flow);
     list_remove(engine, &engine->wheel[flow->wheel_slot], number, WHEEL_LINKS);
@@ -144,7 +146,8 @@ static uint64_t id_seed_of(const struct engine *engine, const struct packet *pac
 
 static uint32_t first_binding(const struct engine *engine, const struct flow *flow, const struct packet *packet)
 {
-    uint32_t number = subscribers_find(&engine->subscribers, &flow->addresses[UP], flow->kind, engine->clock_us);
+    uint32_t number =
+        subscribers_find(&engine->subscribers, &flow->addresses[UP], flow->kind & KIND_V6, engine->clock_us);
 
     /* Fragments that waited in vain may be older than the address's present holder. */
     if (packet->flags & FLAG_INCOMPLETE_DATAGRAM &&
@@ -197,9 +200,13 @@ static bool move_to(struct engine *engine, struct flow *flow, uint32_t number)
         flow_close(engine, flow, flow_natural_cause(flow, CAUSE_BEARER_END));
         return false;
     }
-    if (!flow->binding || memcmp(&old->bearer, &new->bearer, sizeof old->bearer) != 0)
-        for (struct meter *meter = &flow->first; meter; meter = meter_next(engine, meter))
+    if (!flow->binding || old->credit_slot != new->credit_slot ||
+        memcmp(&old->bearer, &new->bearer, sizeof old->bearer) != 0) {
+        for (struct meter *meter = &flow->first; meter; meter = meter_next(engine, meter)) {
             meter_write(engine, flow, meter, CAUSE_BEARER_CHANGE);
+            gate_leave(engine, flow, meter);
+        }
+    }
     unbind(engine, flow);
     bind_to(engine, flow, number);
     return true;
@@ -207,12 +214,13 @@ static bool move_to(struct engine *engine, struct flow *flow, uint32_t number)
 
 bool flow_refresh(struct engine *engine, struct flow *flow)
 {
-    uint32_t number = subscribers_find(&engine->subscribers, &flow->addresses[UP], flow->kind, engine->clock_us);
+    uint32_t number =
+        subscribers_find(&engine->subscribers, &flow->addresses[UP], flow->kind & KIND_V6, engine->clock_us);
 
     if (number != flow->binding && !move_to(engine, flow, number))
         return false;
     if (!number && flow->state & FLOW_SIDE_GUESSED &&
-        subscribers_find(&engine->subscribers, &flow->addresses[DOWN], flow->kind, engine->clock_us)) {
+        subscribers_find(&engine->subscribers, &flow->addresses[DOWN], flow->kind & KIND_V6, engine->clock_us)) {
         flow_close(engine, flow, CAUSE_BEARER_CHANGE);
         return false;
     }

@@ -52,6 +52,26 @@ static bool is_tunnel(struct intake *intake, const struct packet *packet)
     return packet->flags & FLAG_INCOMPLETE_DATAGRAM && !packet->payload_len && *known == pair;
 }
 
+/* A fragment is forwarded before its datagram is whole, so it needs a fate of its own. */
+static void add_fragment(struct intake *intake, struct defrag *defrag, struct packet *packet,
+                         const struct fragment *fragment)
+{
+    struct packet copy = *packet;
+
+    if (packet->fate && (packet->tunnelled || !may_be_tunnel(intake, packet))) {
+        copy.observe_only = true;
+        put_out_now(intake, &copy);
+        if (copy.fate->kind != FATE_PASS)
+            return;
+        copy.observe_only = false;
+        copy.was_gated = true;
+    }
+    intake->fate = copy.fate;
+    copy.fate = NULL;
+    defrag_add(defrag, &copy, fragment);
+    intake->fate = NULL;
+}
+
 /* Replaces the packet by the one inside. False when there is none to pass on now. */
 static bool open_tunnel(struct intake *intake, struct packet *packet)
 {
@@ -73,14 +93,31 @@ static bool open_tunnel(struct intake *intake, struct packet *packet)
     }
     packet->tunnelled = true;
     if (fragment.is_fragment)
-        defrag_add(&intake->inner, packet, &fragment);
+        add_fragment(intake, &intake->inner, packet, &fragment);
     return !fragment.is_fragment;
 }
 
+/* The fragment that completes a tunnel's packet carries the fate of the whole. It cannot wait, as the others have gone.
+ */
 static void on_outer_datagram(void *context, struct packet *packet)
 {
-    if (!is_tunnel(context, packet) || open_tunnel(context, packet))
-        put_out_now(context, packet);
+    struct intake *intake = context;
+    bool is_tunnelled = is_tunnel(intake, packet);
+    struct fate *fate = packet->fate =
+        is_tunnelled && !(packet->flags & FLAG_INCOMPLETE_DATAGRAM) ? intake->fate : NULL;
+
+    if (!is_tunnelled || open_tunnel(intake, packet))
+        put_out_now(intake, packet);
+    if (fate && fate->kind != FATE_PASS)
+        fate->kind = FATE_DROP;
+}
+
+void intake_note_fate(struct intake *intake, enum fate_kind fate)
+{
+    if (fate == FATE_WAIT)
+        intake->counters.of[COUNTER_FRAMES]--;
+    else
+        intake->counters.of[fate == FATE_DROP ? COUNTER_NO_CREDIT : COUNTER_REDIRECTED]++;
 }
 
 void intake_init(struct intake *intake, const struct prefix_list *gtp_endpoints, intake_output_fn *output,
@@ -148,9 +185,10 @@ void intake_frame(struct intake *intake, const struct frame *frame)
     }
     packet->side = frame->side;
     packet->stamp = intake->stamp;
-    packet->tunnelled = false;
+    packet->tunnelled = packet->observe_only = packet->was_gated = false;
+    packet->fate = frame->fate;
     if (UNLIKELY(fragment.is_fragment))
-        defrag_add(&intake->outer, packet, &fragment);
+        add_fragment(intake, &intake->outer, packet, &fragment);
     else if ((!is_tunnel(intake, packet) || open_tunnel(intake, packet)) && ++intake->count == INTAKE_BURST)
         intake_flush(intake);
 }

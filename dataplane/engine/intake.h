@@ -11,7 +11,8 @@ struct frame {
     uint32_t wire_len;
     uint32_t link_type;
     uint64_t time_us;
-    uint8_t side; /* UP, DOWN or SIDE_UNKNOWN */
+    uint8_t side;      /* UP, DOWN or SIDE_UNKNOWN */
+    struct fate *fate; /* for a frame that is not forwarded yet: FATE_PASS, which the next flush may change */
 };
 
 typedef void intake_output_fn(void *context, struct packet *packets, size_t count);
@@ -20,6 +21,7 @@ struct intake {
     struct packet burst[INTAKE_BURST];
     size_t count;
     struct stamp stamp;
+    struct fate *fate; /* of the frame at hand */
     uint64_t clock_offset_us;
     struct counters counters;
     struct defrag outer, inner;
@@ -38,6 +40,8 @@ void intake_free(struct intake *intake);
 void intake_frame(struct intake *intake, const struct frame *frame);
 /* Accounts for a frame that is not to be decoded. */
 void intake_skip(struct intake *intake, uint64_t time_us, enum counter reason);
+/* Accounts for a frame whose fate was not to pass. One that waits is not counted until it is offered again. */
+void intake_note_fate(struct intake *intake, enum fate_kind fate);
 /* Lets time pass with no frame. */
 void intake_advance(struct intake *intake, uint64_t time_us);
 void intake_flush(struct intake *intake);

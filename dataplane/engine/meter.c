@@ -23,6 +23,12 @@ static uint64_t next_cut(const struct engine *engine)
     return period_us ? (engine->clock_us / period_us + 1) * period_us : engine->clock_us + engine->limits->interim_time;
 }
 
+void meter_add_seconds(struct engine *engine, const struct flow *flow, struct meter *meter, uint64_t seconds)
+{
+    meter->label.seconds +=
+        (uint32_t)(flow->state & FLOW_GATED ? gate_take_seconds(engine, flow, meter, seconds) : seconds);
+}
+
 /* Each second counts once for a subscriber and service, however many flows are active in it. */
 void meter_count_seconds(struct engine *engine, const struct flow *flow, struct meter *meter, uint64_t span_us)
 {
@@ -40,15 +46,20 @@ void meter_count_seconds(struct engine *engine, const struct flow *flow, struct 
 
     if (counted_until >= end)
         return;
-    meter->label.seconds +=
-        (uint32_t)(end - (counted_until && counted_until + BRIDGED_SECONDS > start ? counted_until : start));
+    meter_add_seconds(engine, flow, meter,
+                      end - (counted_until && counted_until + BRIDGED_SECONDS > start ? counted_until : start));
     memo_put(memo, key, end, engine->clock_us + HOUR_US);
+}
+
+void meter_cut_if_due(struct engine *engine, struct flow *flow, struct meter *meter)
+{
+    if (meter->cut_at_us && engine->clock_us >= meter->cut_at_us + (meter->service ? 0 : VERDICT_WAIT_US))
+        meter_write(engine, flow, meter, CAUSE_TIME);
 }
 
 void meter_count_slowly(struct engine *engine, struct flow *flow, struct meter *meter, const struct charge *charge)
 {
-    if (meter->cut_at_us && engine->clock_us >= meter->cut_at_us + (meter->service ? 0 : VERDICT_WAIT_US))
-        meter_write(engine, flow, meter, CAUSE_TIME);
+    meter_cut_if_due(engine, flow, meter);
     if (!meter->cut_at_us) {
         meter->cut_at_us = next_cut(engine);
         meter->start_us = meter->end_us = charge->time_us;
@@ -63,6 +74,15 @@ void meter_count_slowly(struct engine *engine, struct flow *flow, struct meter *
         meter_write(engine, flow, meter, CAUSE_VOLUME);
 }
 
+bool meter_has_event(const struct meter *meter)
+{
+    const struct service *service = service_at(meter->service);
+
+    if (service && service->counts_requests)
+        return !(meter->label.flags & LABEL_COUNTED) && meter->label.status / 100 == 2;
+    return meter->label.flags & LABEL_EVENT;
+}
+
 static void fill_usage(struct record *record, const struct meter *meter)
 {
     for (size_t direction = UP; direction <= DOWN; direction++) {
@@ -73,8 +93,10 @@ static void fill_usage(struct record *record, const struct meter *meter)
     record->start_us = meter->start_us;
     record->end_us = meter->end_us;
     record->seconds = meter->label.seconds;
-    record->events = meter->label.events;
-    record->flags = meter->label.flags & (uint16_t) ~(LABEL_RESOLVED | LABEL_COUNTED);
+    record->events = meter_has_event(meter);
+    record->flags = meter->label.flags & ((1 << FLAG_BIT_COUNT) - 1);
+    record->settled = meter->label.flags & LABEL_ONLINE;
+    record->is_uncharged = meter->label.flags & LABEL_UNCHARGED;
 }
 
 static void fill_flow(struct record *record, const struct engine *engine, const struct flow *flow)
@@ -119,8 +141,7 @@ static uint16_t provisional_service(struct engine *engine, const struct flow *fl
 static void write_record(struct engine *engine, struct flow *flow, struct meter *meter, enum cause cause)
 {
     const struct label *label = &meter->label;
-    const struct service *service =
-        service_at(meter->service ? meter->service : provisional_service(engine, flow, meter));
+    const struct service *service = service_at(meter->service);
     size_t text_len = (size_t)label->method_len + label->host_len + label->url_len;
     bool aggregates = engine->limits->aggregate && !engine->options.witness;
     struct record part;
@@ -133,8 +154,6 @@ static void write_record(struct engine *engine, struct flow *flow, struct meter 
     record->service = service;
     fill_usage(record, meter);
     fill_flow(record, engine, flow);
-    if (service && service->counts_requests)
-        record->events = !(label->flags & LABEL_COUNTED) && label->status / 100 == 2;
     if (aggregates) {
         aggregates_add(engine, record, meter->cut_at_us);
         return;
@@ -151,15 +170,32 @@ void meter_write(struct engine *engine, struct flow *flow, struct meter *meter, 
 {
     struct label *label = &meter->label;
 
-    if (!meter->cut_at_us)
+    bool is_provisional = !meter->service;
+
+    /* Seconds can come from a packet that was then refused. */
+    if (!meter->cut_at_us && !label->seconds)
         return;
+    if (is_provisional)
+        verdict_assign(engine, flow, meter, provisional_service(engine, flow, meter));
+    if (flow->state & FLOW_GATED && meter_has_event(meter))
+        gate_take_event(engine, flow, meter);
     write_record(engine, flow, meter, cause);
+    if (is_provisional)
+        meter->service = label->quota = 0;
     memset(meter->bytes, 0, sizeof meter->bytes);
     memset(meter->packets, 0, sizeof meter->packets);
     memset(meter->retransmitted, 0, sizeof meter->retransmitted);
-    meter->cut_at_us = label->seconds = label->events = 0;
+    meter->cut_at_us = label->seconds = 0;
+    label->flags &= (uint16_t)~LABEL_EVENT;
     if (label->status / 100 == 2)
         label->flags |= LABEL_COUNTED;
+}
+
+void meter_end(struct engine *engine, struct flow *flow, struct meter *meter, enum cause cause)
+{
+    meter_write(engine, flow, meter, cause);
+    gate_leave(engine, flow, meter);
+    label_clear_text(&meter->label, &engine->classifier.names);
 }
 
 void meter_retire(struct engine *engine, struct flow *flow, enum cause cause)
@@ -167,8 +203,7 @@ void meter_retire(struct engine *engine, struct flow *flow, enum cause cause)
     struct heap *names = &engine->classifier.names;
     uint32_t next = flow->first.next;
 
-    meter_write(engine, flow, &flow->first, cause);
-    label_clear_text(&flow->first.label, names);
+    meter_end(engine, flow, &flow->first, cause);
     flow->first = *meter_at(engine, flow, next);
     heap_give(names, next, sizeof(struct meter));
     for (size_t direction = UP; direction <= DOWN; direction++)

@@ -19,6 +19,19 @@ enum packet_kind {
     KIND_PORTS = 2,
 };
 
+enum fate_kind {
+    FATE_PASS,
+    FATE_WAIT, /* offer it again when a grant has come */
+    FATE_DROP,
+    FATE_REDIRECT,
+};
+
+/* What credit control decides about a frame. Only one that passes is counted. */
+struct fate {
+    uint8_t kind;
+    uint8_t redirect; /* the number of the URL */
+};
+
 /* When a frame passed. */
 struct stamp {
     uint64_t time_us;  /* as captured, for records */
@@ -40,7 +53,9 @@ struct packet {
     uint32_t payload_len; /* on the wire, which may be more than `ip` holds */
     uint16_t flags;       /* enum flag */
     bool tunnelled;
-    bool observe_only; /* another worker counts it; this one only learns from it */
+    bool observe_only; /* it is counted elsewhere: by another worker, or later with its datagram */
+    bool was_gated;    /* a datagram whose fragments have each had their fate */
+    struct fate *fate; /* where to put it; NULL for what is forwarded already */
     struct span ip;    /* as captured, without padding */
     struct stamp stamp;
 };

@@ -39,7 +39,7 @@ static bool sender_is_client(struct engine *engine, const struct packet *packet)
 /* 2 for an address with a binding, 1 for one in the subscriber prefixes, else 0. */
 static int claim_of(const struct engine *engine, const struct packet *packet, size_t end)
 {
-    if (subscribers_find(&engine->subscribers, &packet->addresses[end], packet->kind, engine->clock_us))
+    if (subscribers_find(&engine->subscribers, &packet->addresses[end], packet->kind & KIND_V6, engine->clock_us))
         return 2;
     return prefix_list_contains(&engine->options.settings->subscribers.prefixes, &packet->addresses[end]);
 }

@@ -3,16 +3,22 @@
 
 #include "classifiers/dispatch.h"
 #include "dataplane/engine/engine.h"
-#include "dataplane/engine/subscribers.h"
+#include "dataplane/engine/learn.h"
 
 /* A tick is 2^17 microseconds, about an eighth of a second, and the wheel goes round in nine minutes. */
 #define TICK_SHIFT 17
 #define WHEEL_SLOTS 4096
 
-/* In label.flags, beside enum flag: a trusted resolver gave the server's address for the label's host. */
-#define LABEL_RESOLVED 0x8000
-/* Likewise: an earlier record has carried the transaction's success, so it is no new event. */
-#define LABEL_COUNTED 0x4000
+/* In label.flags, above enum flag. */
+enum label_flag {
+    LABEL_RESOLVED = 1 << 15,   /* a trusted resolver gave the server's address for the label's host */
+    LABEL_COUNTED = 1 << 14,    /* an earlier record has carried the transaction's success, so it is no new event */
+    LABEL_EVENT = 1 << 13,      /* it has an event that is in no record yet */
+    LABEL_EVENT_HELD = 1 << 12, /* quota is set aside for its event */
+    LABEL_ONLINE = 1 << 11,     /* credit control pays for it */
+    LABEL_UNCHARGED = 1 << 10,
+};
+_Static_assert(FLAG_BIT_COUNT <= 10, "the two kinds of flag overlap");
 
 /* The usage of one transaction that is not in a record yet. What every packet touches comes first. */
 struct meter {
@@ -38,6 +44,7 @@ enum flow_state {
     FLOW_RESET = 1 << 7,
     FLOW_FIN = 1 << 8, /* this and the next are two bits each: shift by the direction */
     FLOW_SEQ_KNOWN = 1 << 10,
+    FLOW_GATED = 1 << 12, /* its packets pass only if gate.c says so */
 };
 
 #define FLOW_BOTH_FINS (FLOW_FIN << UP | FLOW_FIN << DOWN)
@@ -119,6 +126,7 @@ struct engine {
     struct aggregates aggregates;
     struct counters counters;
     uint32_t evict_at;
+    uint32_t sync_count; /* how often control has connected */
     uint32_t wheel[WHEEL_SLOTS];
     _Atomic(const struct rules *) rules_offered, rules_in_use;
 };
@@ -172,7 +180,7 @@ void flow_close(struct engine *engine, struct flow *flow, enum cause cause);
 void flow_prefetch_for_closing(const struct engine *engine, const struct flow *flow);
 /* Catches up with bindings and rules. False when that closed the flow. */
 bool flow_refresh(struct engine *engine, struct flow *flow);
-binding_ended_fn flow_leave_binding;
+binding_hook_fn flow_leave_binding;
 /* Call when the flow's idle time has become shorter. */
 void flow_reschedule(struct engine *engine, struct flow *flow);
 /* Closes the flows in this tick's slot that have been idle long enough. */
@@ -194,11 +202,16 @@ static inline struct meter *meter_next(const struct engine *engine, const struct
 }
 
 struct meter *meter_newest(const struct engine *engine, struct flow *flow);
+void meter_cut_if_due(struct engine *engine, struct flow *flow, struct meter *meter);
 void meter_count_slowly(struct engine *engine, struct flow *flow, struct meter *meter, const struct charge *charge);
 /* Under a time tariff: counts the `span_us` up to the flow's latest packet. The meter must not be empty. */
 void meter_count_seconds(struct engine *engine, const struct flow *flow, struct meter *meter, uint64_t span_us);
 /* Writes the record of what the meter holds, if anything, and empties it. */
 void meter_write(struct engine *engine, struct flow *flow, struct meter *meter, enum cause cause);
+/* Also releases what its label holds. */
+void meter_end(struct engine *engine, struct flow *flow, struct meter *meter, enum cause cause);
+void meter_add_seconds(struct engine *engine, const struct flow *flow, struct meter *meter, uint64_t seconds);
+bool meter_has_event(const struct meter *meter);
 /* Writes and removes the oldest transaction, which must not be the only one. */
 void meter_retire(struct engine *engine, struct flow *flow, enum cause cause);
 
@@ -220,7 +233,49 @@ static inline void meter_count(struct engine *engine, struct flow *flow, struct 
         meter_add(meter, charge);
 }
 
+/* The meter for a packet: an acknowledgement belongs with what it acknowledges, and the teardown with the last
+ * transaction. */
+static inline struct meter *meter_for(const struct engine *engine, struct flow *flow, const struct packet *packet,
+                                      unsigned direction)
+{
+    if (packet->transport != IPPROTO_TCP || (packet->payload_len && LIKELY(!(packet->tcp_flags & TCP_FLAG_RST))))
+        return meter_at(engine, flow, flow->target[direction]);
+    return flow->state & (FLOW_BOTH_FINS | FLOW_RESET) ? meter_newest(engine, flow)
+                                                       : meter_at(engine, flow, flow->target[!direction]);
+}
+
+static inline bool flow_is_tcp(const struct flow *flow)
+{
+    return flow->transport == IPPROTO_TCP && flow->kind & KIND_PORTS;
+}
+
+/* Whether the flow's module needs to see this packet. */
+static inline bool flow_wants(const struct flow *flow, const struct packet *packet, unsigned direction)
+{
+    if (!(flow->state & FLOW_INSPECTING) || !packet->payload_len || packet->tcp_flags & TCP_FLAG_RST)
+        return false;
+    return !flow_is_tcp(flow) || !flow->inspector || flow->state & FLOW_MIDSTREAM ||
+           seq_after(packet->seq + packet->payload_len, flow->wanted_seq[direction]);
+}
+
+/* gate.c, for gated flows. Inspects a packet, decides its fate, and counts it if it passes. */
+void gate_packet(struct engine *engine, struct flow *flow, const struct packet *packet, struct charge *charge);
+/* Decides about one fragment, before its datagram shows which flow it belongs to. */
+void gate_fragment(struct engine *engine, const struct packet *packet);
+/* Before `meter->service` changes. */
+void gate_change_service(struct engine *engine, struct flow *flow, struct meter *meter, uint16_t service);
+/* Returns how many of the seconds there was quota for. */
+uint64_t gate_take_seconds(struct engine *engine, const struct flow *flow, struct meter *meter, uint64_t seconds);
+void gate_take_event(struct engine *engine, const struct flow *flow, struct meter *meter);
+/* For any flow, when an empty meter ends or its flow changes its binding. */
+void gate_leave(struct engine *engine, const struct flow *flow, struct meter *meter);
+
+/* remote.c */
+binding_hook_fn remote_note_activity;
+
 /* verdict.c */
+void verdict_assign(struct engine *engine, struct flow *flow, struct meter *meter, uint16_t service);
+bool verdict_may_need_no_volume(const struct engine *engine, const struct flow *flow, const struct meter *meter);
 struct facts verdict_facts(const struct engine *engine, const struct flow *flow, const struct meter *meter);
 /* The service for what the label says now. It updates the label's flags and nothing else. */
 uint16_t verdict_match(struct engine *engine, const struct flow *flow, struct meter *meter);
@@ -233,9 +288,24 @@ uint64_t verdict_person(const struct engine *engine, const struct flow *flow);
 
 /* tcp.c */
 bool tcp_starts_anew(const struct flow *flow, const struct packet *packet, unsigned direction);
+/* Notes where a direction's numbers start, if this is its first segment. */
+void tcp_learn_start(struct flow *flow, const struct packet *packet, unsigned direction);
 /* For any segment but the plain next one. Returns how many of its bytes count as retransmitted. */
 uint32_t tcp_track(struct engine *engine, struct flow *flow, const struct packet *packet, unsigned direction);
 void tcp_forget_holes(struct engine *engine, struct flow *flow);
+
+/* Follows any segment, and returns how many of its bytes count as retransmitted. */
+static inline uint32_t tcp_follow(struct engine *engine, struct flow *flow, const struct packet *packet,
+                                  unsigned direction)
+{
+    bool is_plain = !(packet->tcp_flags & (TCP_FLAG_SYN | TCP_FLAG_FIN | TCP_FLAG_RST));
+
+    if (LIKELY(is_plain && packet->seq == flow->next_seq[direction] && flow->state & FLOW_SEQ_KNOWN << direction))
+        flow->next_seq[direction] += packet->payload_len;
+    else if (!is_plain || packet->payload_len)
+        return tcp_track(engine, flow, packet, direction);
+    return 0;
+}
 
 /* visit.c */
 /* Shows a packet with payload to the flow's module, and counts it. */

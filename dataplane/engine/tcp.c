@@ -102,26 +102,32 @@ static void learn_from_ack(struct flow *flow, const struct packet *packet, unsig
     flow->next_seq[!direction] = flow->wanted_seq[!direction] = packet->ack;
 }
 
+void tcp_learn_start(struct flow *flow, const struct packet *packet, unsigned direction)
+{
+    uint32_t syn = (packet->tcp_flags & TCP_FLAG_SYN) != 0;
+    /* A server that has forgotten its first SYN-ACK picks a new number for the next. */
+    bool starts_again =
+        syn && !flow->inspector && flow->state & FLOW_INSPECTING && packet->seq + 1 != flow->wanted_seq[direction];
+
+    if (flow->state & FLOW_SEQ_KNOWN << direction && !starts_again)
+        return;
+    flow->state |= (uint16_t)(FLOW_SEQ_KNOWN << direction);
+    flow->wanted_seq[direction] = packet->seq + syn;
+    flow->next_seq[direction] = packet->seq;
+    learn_from_ack(flow, packet, direction);
+}
+
 uint32_t tcp_track(struct engine *engine, struct flow *flow, const struct packet *packet, unsigned direction)
 {
     uint32_t syn = (packet->tcp_flags & TCP_FLAG_SYN) != 0;
     uint32_t len = packet->payload_len + syn + (packet->tcp_flags & TCP_FLAG_FIN);
     uint32_t start = packet->seq;
     uint32_t end = start + len;
-    uint32_t next = flow->next_seq[direction];
-
     note_end(engine, flow, packet->tcp_flags, direction);
     if (packet->tcp_flags & TCP_FLAG_RST)
         return 0;
-    /* A server that has forgotten its first SYN-ACK picks a new number for the next. */
-    if (!(flow->state & FLOW_SEQ_KNOWN << direction) ||
-        (syn && !flow->inspector && flow->state & FLOW_INSPECTING && end != next)) {
-        flow->state |= (uint16_t)(FLOW_SEQ_KNOWN << direction);
-        flow->wanted_seq[direction] = start + syn;
-        next = start;
-        flow->next_seq[direction] = start;
-        learn_from_ack(flow, packet, direction);
-    }
+    tcp_learn_start(flow, packet, direction);
+    uint32_t next = flow->next_seq[direction];
     if (seq_after(end, next))
         flow->next_seq[direction] = end;
     if (seq_after(start, next))

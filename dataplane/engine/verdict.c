@@ -7,6 +7,8 @@
 #define RESOLVED_SHORTEST_US HOUR_US
 #define RESOLVED_LONGEST_US DAY_US
 #define KEY_RESOLVED 0x646e73
+/* No host is written so, since hosts are in lower case. */
+#define ANY_NAME SPAN("ANY")
 
 uint64_t verdict_person(const struct engine *engine, const struct flow *flow)
 {
@@ -41,8 +43,19 @@ static void learn_name(void *context, struct span name, const struct address *ad
     struct engine *engine = context;
     uint64_t lifetime_us = min_u64(max_u64(ttl_s * SECOND_US, RESOLVED_SHORTEST_US), RESOLVED_LONGEST_US);
 
-    if (rules_pin_by_dns(engine->rules, name))
-        memo_put(&engine->classifier.memo, resolved_key(name, address), 1, engine->clock_us + lifetime_us);
+    if (!rules_pin_by_dns(engine->rules, name))
+        return;
+    memo_put(&engine->classifier.memo, resolved_key(name, address), 1, engine->clock_us + lifetime_us);
+    memo_put(&engine->classifier.memo, resolved_key(ANY_NAME, address), 1, engine->clock_us + lifetime_us);
+}
+
+bool verdict_may_need_no_volume(const struct engine *engine, const struct flow *flow, const struct meter *meter)
+{
+    struct facts facts = verdict_facts(engine, flow, meter);
+
+    facts.resolved = engine->rules->trusted_resolvers.count &&
+                     memo_get(&engine->classifier.memo, resolved_key(ANY_NAME, facts.server), engine->clock_us);
+    return rules_may_need_no_volume(engine->rules, &facts);
 }
 
 void verdict_learn_names(struct engine *engine, const struct packet *packet)
@@ -69,8 +82,10 @@ uint16_t verdict_match(struct engine *engine, const struct flow *flow, struct me
     return service;
 }
 
-static void assign(struct flow *flow, struct meter *meter, uint16_t service)
+void verdict_assign(struct engine *engine, struct flow *flow, struct meter *meter, uint16_t service)
 {
+    if (flow->state & FLOW_GATED && service != meter->service)
+        gate_change_service(engine, flow, meter, service);
     meter->service = service;
     if (service_at(service) && service_at(service)->mode == MODE_TIME)
         flow->state |= FLOW_TIMED;
@@ -80,7 +95,7 @@ void verdict_settle(struct engine *engine, struct flow *flow, struct meter *mete
 {
     /* The host may have changed since the last verdict. */
     meter->label.flags &= (uint16_t)~LABEL_RESOLVED;
-    assign(flow, meter, verdict_match(engine, flow, meter));
+    verdict_assign(engine, flow, meter, verdict_match(engine, flow, meter));
     if (flow->state & FLOW_TIMED && meter->cut_at_us)
         meter_count_seconds(engine, flow, meter, meter->end_us - meter->start_us);
 }
@@ -95,6 +110,6 @@ void verdict_review(struct engine *engine, struct flow *flow)
         if (service == meter->service)
             continue;
         meter_write(engine, flow, meter, CAUSE_SERVICE_CHANGE);
-        assign(flow, meter, verdict_match(engine, flow, meter));
+        verdict_assign(engine, flow, meter, verdict_match(engine, flow, meter));
     }
 }

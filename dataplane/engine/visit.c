@@ -112,7 +112,8 @@ static void go_without_inspection(struct engine *engine, struct flow *flow, cons
     flow->state &= (uint16_t)~FLOW_INSPECTING;
     flow->first.label.flags |= FLAG_DEGRADED;
     flow->first.label.module = MODULE_NONE;
-    meter_count(engine, flow, &flow->first, charge);
+    if (charge->bytes)
+        meter_count(engine, flow, &flow->first, charge);
 }
 
 void visit_packet(struct engine *engine, struct flow *flow, const struct packet *packet, const struct charge *charge)
@@ -125,7 +126,7 @@ void visit_packet(struct engine *engine, struct flow *flow, const struct packet 
         return;
     }
     visit_start(&visit, engine, flow);
-    if (flow->transport == IPPROTO_TCP && flow->kind & KIND_PORTS) {
+    if (flow_is_tcp(flow)) {
         reassembly_add(&visit, packet, charge);
     } else {
         visit.charge = *charge;
@@ -178,8 +179,7 @@ uint16_t session_begin(struct session *session)
         *meter_at(engine, flow, block) = fresh;
         meter_newest(engine, flow)->next = block;
     } else {
-        meter_write(engine, flow, &flow->first, CAUSE_TRANSACTION);
-        label_clear_text(&flow->first.label, &engine->classifier.names);
+        meter_end(engine, flow, &flow->first, CAUSE_TRANSACTION);
         flow->first = fresh;
         flow->first.label.flags = FLAG_DEGRADED;
     }
@@ -192,10 +192,12 @@ struct label *session_label(struct session *session, uint16_t transaction)
     return meter ? &meter->label : NULL;
 }
 
-uint16_t session_current(struct session *session, enum toward toward)
+void session_count_seconds(struct session *session, enum toward toward, uint64_t seconds)
 {
     struct visit *visit = visit_of(session);
-    return meter_at(visit->engine, visit->flow, visit->flow->target[flow_turn(visit->flow, toward)])->number;
+    meter_add_seconds(visit->engine, visit->flow,
+                      meter_at(visit->engine, visit->flow, visit->flow->target[flow_turn(visit->flow, toward)]),
+                      seconds);
 }
 
 void session_route(struct session *session, enum toward toward, uint16_t transaction, const uint8_t *from)
@@ -246,7 +248,7 @@ void session_count_message(struct session *session, uint16_t transaction, uint64
         return;
     }
     memo_put(&session->classifier->memo, key, 1, session->clock_us + MESSAGE_REMEMBERED_US);
-    label->events = 1;
+    label->flags |= LABEL_EVENT;
 }
 
 void session_reverse(struct session *session)

@@ -173,10 +173,11 @@ static int read_interface(struct capture *capture, struct span body)
 
 static uint64_t time_of(const struct capture_interface *interface, uint64_t ticks)
 {
-    __int128 time_us =
-        interface->ticks_per_second == SECOND_US ? ticks : (__int128)ticks * SECOND_US / interface->ticks_per_second;
+    __int128 time_us = interface->ticks_per_second == SECOND_US
+                           ? ticks
+                           : (__int128)ticks * (__int128)SECOND_US / interface->ticks_per_second;
 
-    time_us += (__int128)interface->offset_s * SECOND_US;
+    time_us += (__int128)interface->offset_s * (__int128)SECOND_US;
     return time_us < 0 ? 0 : time_us > CLOCK_MAX_US ? CLOCK_MAX_US : (uint64_t)time_us;
 }
 
@@ -259,6 +260,7 @@ int capture_next(struct capture *capture, struct frame *frame)
             step = no_capture(capture, NO_MAGIC);
     }
     frame->side = SIDE_UNKNOWN;
+    frame->fate = NULL;
     capture->frames += step == GOT_FRAME;
     return step;
 }

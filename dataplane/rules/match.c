@@ -134,6 +134,26 @@ uint16_t rules_match(const struct rules *rules, const struct facts *facts, struc
     return SERVICE_NONE;
 }
 
+bool rules_may_need_no_volume(const struct rules *rules, const struct facts *facts)
+{
+    const uint32_t from_content = 1u << CONDITION_MODULE | 1u << CONDITION_APP | 1u << CONDITION_CATEGORY |
+                                  1u << CONDITION_HOST | 1u << CONDITION_URL | 1u << CONDITION_URL_REGEX;
+
+    for (const struct rule *rule = rules->items; rule < rules->items + rules->count; rule++) {
+        bool is_possible = rule->mode != MODE_VOLUME && rule->mode != MODE_TIME;
+        for (uint32_t left = rule->conditions & ~from_content; left && is_possible; left &= left - 1)
+            is_possible = meets(rule, (enum condition)__builtin_ctz(left), facts, NULL);
+        if (is_possible)
+            return true;
+    }
+    return false;
+}
+
+uint32_t rules_last_rating_group(const struct rules *rules)
+{
+    return rules->count ? rules->items[rules->count - 1].rating_group : 0;
+}
+
 bool rules_pin_by_dns(const struct rules *rules, struct span host)
 {
     for (size_t i = 0; i < rules->count; i++) {

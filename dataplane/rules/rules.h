@@ -37,8 +37,13 @@ void rules_free_scratch(struct rules_scratch *scratch);
 /* Sets `*pin_mismatch` when a rule would have matched but for its pin. */
 uint16_t rules_match(const struct rules *rules, const struct facts *facts, struct rules_scratch *scratch,
                      bool *pin_mismatch);
+/* Whether a free, event or external rule could yet match, going by the server and the bearer alone. */
+bool rules_may_need_no_volume(const struct rules *rules, const struct facts *facts);
 /* Whether any rule would trust a resolver's answer for this name. */
 bool rules_pin_by_dns(const struct rules *rules, struct span host);
+
+/* That of the last rule, which usually takes all the rest; 0 with no rules. */
+uint32_t rules_last_rating_group(const struct rules *rules);
 
 /* Modules that share a name in records are one to the rules. */
 uint8_t rules_module_number(uint8_t module, uint8_t transport);

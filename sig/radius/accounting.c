@@ -6,6 +6,7 @@
 #include "common/number.h"
 
 #define CODE_ACCOUNTING_REQUEST 4
+#define CODE_ACCOUNTING_RESPONSE 5
 #define HEADER_LEN 20
 #define AUTHENTICATOR_LEN 16
 #define PACKET_MAX 4096
@@ -21,6 +22,7 @@ enum attribute {
     CALLED_STATION_ID = 30,
     CALLING_STATION_ID = 31,
     NAS_IDENTIFIER = 32,
+    PROXY_STATE = 33,
     ACCT_STATUS_TYPE = 40,
     ACCT_DELAY_TIME = 41,
     ACCT_SESSION_ID = 44,
@@ -65,6 +67,7 @@ static const struct config_field client_fields[] = {
 
 const struct config_field radius_fields[] = {
     {CONFIG_LIST(struct radius_settings, clients, config_section), .fields = client_fields},
+    {CONFIG_FIELD(struct radius_settings, address, config_address)},
     {CONFIG_FIELD(struct radius_settings, verify_captures, config_bool)},
     {CONFIG_FIELD(struct radius_settings, port, config_u32), .min = 1, .max = UINT16_MAX},
     {CONFIG_FIELD(struct radius_settings, prepaid_mask, read_mask)},
@@ -73,7 +76,8 @@ const struct config_field radius_fields[] = {
 
 void radius_settings_init(struct radius_settings *settings)
 {
-    *settings = (struct radius_settings){.port = RADIUS_ACCOUNTING_PORT, .prepaid_mask = PREPAID_PROFILE};
+    *settings = (struct radius_settings){
+        .address = address_loopback(), .port = RADIUS_ACCOUNTING_PORT, .prepaid_mask = PREPAID_PROFILE};
 }
 
 static bool next_attribute(struct reader *reader, uint8_t *type, struct span *value)
@@ -258,30 +262,53 @@ int radius_parse(const struct radius_settings *settings, struct span packet, con
     return reader.failed || !accounting->status ? -EINVAL : 0;
 }
 
-static bool is_signed_with(struct span packet, const char *secret)
+/* The authenticator that a packet must have, given the one that it answers. */
+static bool sign(struct span packet, const uint8_t *earlier, const char *secret, uint8_t digest[AUTHENTICATOR_LEN])
 {
-    uint8_t zeros[AUTHENTICATOR_LEN] = {0};
-    uint8_t digest[AUTHENTICATOR_LEN];
-    uint8_t difference = 0;
     gcry_buffer_t parts[] = {
         {.len = HEADER_LEN - AUTHENTICATOR_LEN, .data = (void *)packet.data},
-        {.len = sizeof zeros, .data = zeros},
+        {.len = AUTHENTICATOR_LEN, .data = (void *)earlier},
         {.off = HEADER_LEN, .len = load_be16(packet.data + 2) - (size_t)HEADER_LEN, .data = (void *)packet.data},
         {.len = strlen(secret), .data = (void *)secret},
     };
 
-    if (gcry_md_hash_buffers(GCRY_MD_MD5, 0, digest, parts, COUNT_OF(parts)))
-        return false;
+    return !gcry_md_hash_buffers(GCRY_MD_MD5, 0, digest, parts, COUNT_OF(parts));
+}
+
+static bool is_signed_with(struct span packet, const char *secret)
+{
+    uint8_t digest[AUTHENTICATOR_LEN];
+    uint8_t difference = !sign(packet, (uint8_t[AUTHENTICATOR_LEN]){0}, secret, digest);
+
     for (size_t i = 0; i < sizeof digest; i++)
         difference |= digest[i] ^ packet.data[HEADER_LEN - AUTHENTICATOR_LEN + i];
     return !difference;
 }
 
-bool radius_is_authentic(const struct radius_settings *settings, struct span packet, const struct address *sender)
+const struct radius_client *radius_authenticate(const struct radius_settings *settings, struct span packet,
+                                                const struct address *sender)
 {
-    for (size_t i = 0; i < settings->clients.count; i++)
-        if (prefix_contains(&settings->clients.items[i].address, sender) &&
-            is_signed_with(packet, settings->clients.items[i].secret))
-            return true;
-    return false;
+    for (const struct radius_client *client = settings->clients.items;
+         client < settings->clients.items + settings->clients.count; client++)
+        if (prefix_contains(&client->address, sender) && is_signed_with(packet, client->secret))
+            return client;
+    return NULL;
+}
+
+void radius_respond(const struct radius_client *client, struct span request, struct buffer *response)
+{
+    struct reader attributes = {span_after(span_head(request, load_be16(request.data + 2)), HEADER_LEN), false};
+    uint8_t *start = buffer_reserve(response, PACKET_MAX);
+    uint8_t *end = span_put(start, span_head(request, HEADER_LEN));
+    struct span value;
+    uint8_t type;
+
+    while (next_attribute(&attributes, &type, &value))
+        if (type == PROXY_STATE)
+            end = mempcpy(end, value.data - 2, value.len + 2);
+    struct span packet = {start, (size_t)(end - start)};
+    start[0] = CODE_ACCOUNTING_RESPONSE;
+    store_be16(start + 2, packet.len);
+    sign(packet, request.data + HEADER_LEN - AUTHENTICATOR_LEN, client->secret, start + HEADER_LEN - AUTHENTICATOR_LEN);
+    response->len += packet.len;
 }

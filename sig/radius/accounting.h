@@ -46,7 +46,8 @@ struct radius_settings {
         struct radius_client *items;
         size_t count;
     } clients;
-    bool verify_captures; /* replay, too, believes only requests that a client has signed */
+    struct address address; /* where control listens */
+    bool verify_captures;   /* replay, too, believes only requests that a client has signed */
     uint32_t port;
     uint32_t prepaid_mask; /* bits of the charging characteristics that mean prepaid */
 };
@@ -57,5 +58,8 @@ extern const struct config_field radius_fields[];
 /* -ENOMSG for another kind of RADIUS packet, -EINVAL for a malformed one. */
 int radius_parse(const struct radius_settings *settings, struct span packet, const struct address *sender,
                  struct accounting *accounting);
-/* Whether a configured client sent this request and signed it with its secret. The packet must have parsed. */
-bool radius_is_authentic(const struct radius_settings *settings, struct span packet, const struct address *sender);
+/* The configured client that sent this request and signed it with its secret, or NULL. The packet must have parsed. */
+const struct radius_client *radius_authenticate(const struct radius_settings *settings, struct span packet,
+                                                const struct address *sender);
+/* Appends the Accounting-Response to a request that has parsed. */
+void radius_respond(const struct radius_client *client, struct span request, struct buffer *response);

@@ -1,28 +1,18 @@
-/* The table of bindings. accounting.c decides what RADIUS does to it. */
-#include "dataplane/engine/subscribers.h"
+/* The table of bindings. sessions.c decides what RADIUS does to it. */
+#include "sig/radius/subscribers.h"
 
 /* Each tick of the engine looks at this many, so a million are covered in about two minutes. */
 #define SWEEP_STEP 1024
 #define HISTORY_ENTRIES (1u << 19)
 
-void subscribers_init(struct subscribers *subscribers, const struct engine_settings *settings, binding_ended_fn *ended,
-                      void *context)
+void subscribers_init(struct subscribers *subscribers, const struct subscribers_options *options)
 {
-    const struct static_subscribers *file = &settings->subscribers.file;
+    *subscribers = (struct subscribers){.options = *options};
     /* One spare, for the moment when a binding and its replacement both exist. */
-    uint32_t capacity = settings->subscribers.max + (uint32_t)file->count + 1;
-
-    *subscribers = (struct subscribers){
-        .settings = settings, .idle_us = settings->subscribers.idle, .ended = ended, .context = context};
-    pool_init(&subscribers->bindings, capacity, sizeof(struct binding));
-    hash_index_init(&subscribers->by_address, (uint32_t)file->count);
-    hash_index_init(&subscribers->by_session, 0);
+    pool_init(&subscribers->bindings, options->capacity + 1, sizeof(struct binding));
+    hash_index_init(&subscribers->by_address, options->never_pauses ? options->capacity : 0);
+    hash_index_init(&subscribers->by_session, options->never_pauses ? options->capacity : 0);
     memo_init(&subscribers->history, HISTORY_ENTRIES);
-    for (size_t i = 0; i < file->count; i++)
-        subscribers_add(subscribers, &(struct binding){.is_static = true,
-                                                       .rank = UINT64_MAX,
-                                                       .addresses = {file->items[i].address},
-                                                       .bearer = file->items[i].bearer});
 }
 
 void subscribers_free(struct subscribers *subscribers)
@@ -56,18 +46,18 @@ uint32_t subscribers_next_holder(const struct subscribers *subscribers, const st
 bool subscribers_is_idle(const struct subscribers *subscribers, const struct binding *binding, uint64_t clock_us)
 {
     return !binding->is_static && !binding->first_flow && clock_us > binding->active_us &&
-           clock_us - binding->active_us > subscribers->idle_us;
+           clock_us - binding->active_us > subscribers->options.idle_us;
 }
 
-uint32_t subscribers_find(const struct subscribers *subscribers, const struct address *address, uint8_t kind,
+uint32_t subscribers_find(const struct subscribers *subscribers, const struct address *address, bool is_v6,
                           uint64_t clock_us)
 {
     uint32_t best = 0;
 
     /* By the packet's family, so that an IPv4-mapped source in an IPv6 packet is nobody. */
-    if (kind & KIND_V6 && address_is_v4(address))
+    if (is_v6 && address_is_v4(address))
         return 0;
-    for (const uint8_t *length = subscribers->lengths[!(kind & KIND_V6)]; *length && !best; length++) {
+    for (const uint8_t *length = subscribers->lengths[!is_v6]; *length && !best; length++) {
         struct prefix prefix = prefix_of(address, *length);
         struct hash_cursor cursor = subscribers_holders(&prefix);
         for (uint32_t number; (number = subscribers_next_holder(subscribers, &prefix, &cursor));) {
@@ -118,7 +108,7 @@ uint32_t subscribers_add(struct subscribers *subscribers, const struct binding *
     if (!binding->bearer.imsi[0] && !binding->bearer.msisdn[0])
         binding->person = binding->session;
     if (!binding->bearer.payment)
-        binding->bearer.payment = subscribers->settings->subscribers.default_payment;
+        binding->bearer.payment = subscribers->options.default_payment;
     for (uint32_t slot = 0; slot < SLOT_COUNT; slot++) {
         const struct prefix *prefix = &binding->addresses[slot];
         if (!prefix->length)
@@ -128,6 +118,8 @@ uint32_t subscribers_add(struct subscribers *subscribers, const struct binding *
     }
     if (!binding->is_static)
         hash_index_insert(&subscribers->by_session, session_hash(binding->session), number);
+    if (subscribers->options.added)
+        subscribers->options.added(subscribers->options.context, number);
     return number;
 }
 
@@ -140,8 +132,8 @@ void subscribers_end(struct subscribers *subscribers, uint32_t number)
             hash_index_remove(&subscribers->by_address, subscribers_holders(&binding->addresses[slot]).hash,
                               address_item(number, slot));
     hash_index_remove(&subscribers->by_session, session_hash(binding->session), number);
-    if (binding->first_flow)
-        subscribers->ended(subscribers->context, number);
+    if (subscribers->options.ended)
+        subscribers->options.ended(subscribers->options.context, number);
     binding->is_live = false;
     pool_give(&subscribers->bindings, number);
 }
@@ -153,5 +145,7 @@ void subscribers_sweep(struct subscribers *subscribers, uint64_t clock_us)
         const struct binding *binding = subscribers_at(subscribers, subscribers->sweep_at);
         if (binding->is_live && subscribers_is_idle(subscribers, binding, clock_us))
             subscribers_end(subscribers, subscribers->sweep_at);
+        else if (binding->is_live && !binding->is_static && subscribers->options.swept)
+            subscribers->options.swept(subscribers->options.context, subscribers->sweep_at);
     }
 }

@@ -1,8 +1,6 @@
 /* What each RADIUS accounting request does to the bindings. */
-#include <errno.h>
-
 #include "common/clock.h"
-#include "dataplane/engine/subscribers.h"
+#include "sig/radius/subscribers.h"
 
 #define RETRANSMISSION_WINDOW_US (30 * SECOND_US)
 #define ENDED_REMEMBERED_US HOUR_US
@@ -157,7 +155,7 @@ static bool is_after_its_end(const struct event *event)
                         is_older_than(event, ended_us, recall(event, HISTORY_ENDED_TIMESTAMP, request->session)));
 }
 
-static enum counter start(const struct event *event)
+static enum accounting_outcome start(const struct event *event)
 {
     struct subscribers *table = event->table;
     const struct accounting *request = event->request;
@@ -174,7 +172,7 @@ static enum counter start(const struct event *event)
     };
 
     if (is_after_its_end(event) || find_holder(event, request->addresses, 0, has_newer_claim))
-        return COUNTER_RADIUS_STALE;
+        return ACCOUNTING_STALE;
     merge(&binding, request);
     /* The newcomer goes in first, so that flows of the same person can move over to it. */
     uint32_t number = subscribers_add(table, &binding);
@@ -184,9 +182,9 @@ static enum counter start(const struct event *event)
         if (request->addresses[slot].length)
             limit_bearers(event, &request->addresses[slot]);
     if (table->bindings.used < table->bindings.capacity)
-        return COUNTER_RADIUS_APPLIED;
+        return ACCOUNTING_APPLIED;
     subscribers_end(table, number);
-    return COUNTER_BEARERS_REFUSED;
+    return ACCOUNTING_REFUSED;
 }
 
 static bool is_stranger(const struct event *event, const struct binding *holder)
@@ -196,12 +194,12 @@ static bool is_stranger(const struct event *event, const struct binding *holder)
         &subscribers_at(event->table, subscribers_find_session(event->table, event->request->session))->bearer);
 }
 
-static enum counter update(const struct event *event, uint32_t number)
+static enum accounting_outcome update(const struct event *event, uint32_t number)
 {
     struct binding *binding = subscribers_at(event->table, number);
 
     if (is_older_than(event, binding->signalled_us, binding->timestamp_s))
-        return COUNTER_RADIUS_STALE;
+        return ACCOUNTING_STALE;
     binding->active_us = event->clock_us;
     binding->signalled_us = event->sent_us;
     binding->timestamp_s = event->request->timestamp_s;
@@ -209,15 +207,15 @@ static enum counter update(const struct event *event, uint32_t number)
     struct binding updated = *binding;
     merge(&updated, event->request);
     if (has_same_details(binding, &updated))
-        return COUNTER_RADIUS_APPLIED;
+        return ACCOUNTING_APPLIED;
     uint32_t replacement = subscribers_add(event->table, &updated);
     subscribers_end(event->table, number);
     for (uint32_t other; (other = find_holder(event, updated.addresses, replacement, is_stranger));)
         end_session(event, other);
-    return COUNTER_RADIUS_APPLIED;
+    return ACCOUNTING_APPLIED;
 }
 
-static enum counter start_or_update(const struct event *event)
+static enum accounting_outcome start_or_update(const struct event *event)
 {
     const struct accounting *request = event->request;
     uint32_t number = subscribers_find_session(event->table, request->session);
@@ -230,19 +228,19 @@ static enum counter start_or_update(const struct event *event)
         return update(event, number);
     /* The id has been reused. Only a Start may take it from someone who is still there. */
     if (request->status != ACCOUNTING_START && !subscribers_is_idle(event->table, binding, event->clock_us))
-        return COUNTER_RADIUS_STALE;
+        return ACCOUNTING_STALE;
     subscribers_end(event->table, number);
     return start(event);
 }
 
-static enum counter stop(const struct event *event)
+static enum accounting_outcome stop(const struct event *event)
 {
     const struct accounting *request = event->request;
     uint32_t number = subscribers_find_session(event->table, request->session);
     const struct binding *binding = subscribers_at(event->table, number);
 
     if (number && names_another_person(&binding->bearer, &request->bearer))
-        return COUNTER_RADIUS_STALE;
+        return ACCOUNTING_STALE;
     bool is_repeat = !number && recall(event, HISTORY_ENDED_AT, request->session);
     for (uint32_t other; request->is_last_stop && !is_repeat &&
                          (other = find_holder(event, request->addresses, number, is_same_person));)
@@ -250,10 +248,10 @@ static enum counter stop(const struct event *event)
     if (number)
         subscribers_end(event->table, number);
     remember_end(event, request->session);
-    return is_repeat ? COUNTER_RADIUS_STALE : COUNTER_RADIUS_APPLIED;
+    return is_repeat ? ACCOUNTING_STALE : ACCOUNTING_APPLIED;
 }
 
-static enum counter restart_gateway(const struct event *event)
+static enum accounting_outcome restart_gateway(const struct event *event)
 {
     const struct accounting *request = event->request;
 
@@ -266,19 +264,19 @@ static enum counter restart_gateway(const struct event *event)
             !is_older_than(event, binding->signalled_us, binding->timestamp_s))
             end_session(event, number);
     }
-    return COUNTER_RADIUS_APPLIED;
+    return ACCOUNTING_APPLIED;
 }
 
-enum counter subscribers_apply(struct subscribers *subscribers, const struct accounting *request,
-                               const struct stamp *stamp)
+enum accounting_outcome subscribers_apply(struct subscribers *subscribers, const struct accounting *request,
+                                          uint64_t clock_us, uint64_t time_us)
 {
-    uint64_t delay_us = min_u64(request->delay_s * SECOND_US, stamp->clock_us);
-    struct event event = {subscribers, request, stamp->clock_us, stamp->time_us, stamp->clock_us - delay_us};
+    uint64_t delay_us = min_u64(request->delay_s * SECOND_US, clock_us);
+    struct event event = {subscribers, request, clock_us, time_us, clock_us - delay_us};
 
     if (recall(&event, HISTORY_REQUEST, request->fingerprint))
-        return COUNTER_RADIUS_STALE;
+        return ACCOUNTING_STALE;
     memo_put(&subscribers->history, history_key(HISTORY_REQUEST, request->fingerprint), 1,
-             stamp->clock_us + RETRANSMISSION_WINDOW_US);
+             clock_us + RETRANSMISSION_WINDOW_US);
     switch (request->status) {
     case ACCOUNTING_START:
     case ACCOUNTING_INTERIM:
@@ -289,28 +287,6 @@ enum counter subscribers_apply(struct subscribers *subscribers, const struct acc
     case ACCOUNTING_OFF:
         return restart_gateway(&event);
     default:
-        return COUNTER_COUNT;
+        return ACCOUNTING_IGNORED;
     }
-}
-
-static bool is_trusted(const struct subscribers *subscribers, const struct packet *packet)
-{
-    const struct engine_settings *settings = subscribers->settings;
-
-    if (settings->radius.verify_captures)
-        return radius_is_authentic(&settings->radius, packet_payload(packet), &packet->addresses[0]);
-    return !packet->tunnelled && !prefix_list_contains(&settings->subscribers.prefixes, &packet->addresses[0]) &&
-           !subscribers_find(subscribers, &packet->addresses[0], packet->kind, packet->stamp.clock_us) &&
-           !subscribers_find(subscribers, &packet->addresses[1], packet->kind, packet->stamp.clock_us);
-}
-
-enum counter subscribers_learn(struct subscribers *subscribers, const struct packet *packet)
-{
-    struct accounting request;
-    int error = radius_parse(&subscribers->settings->radius, packet_payload(packet), &packet->addresses[0], &request);
-
-    if (error)
-        return error == -ENOMSG ? COUNTER_COUNT : COUNTER_RADIUS_MALFORMED;
-    return is_trusted(subscribers, packet) ? subscribers_apply(subscribers, &request, &packet->stamp)
-                                           : COUNTER_RADIUS_UNTRUSTED;
 }

@@ -1,0 +1,37 @@
+/* Control's data service: it learns bearers from RADIUS, tells inline about them, and gives the prepaid ones to Gy. */
+#pragma once
+
+#include "common/json.h"
+#include "control/data/gy.h"
+#include "control/data/radius_server.h"
+#include "control/store.h"
+
+struct bearers_options {
+    const struct control_settings *settings;
+    const struct radius_settings *radius;
+    struct subscribers_options subscribers; /* without hooks */
+    const char *state_dir;
+    struct loop *loop;
+    struct store *store;
+    struct letters *to_diameter; /* messages to send after the commit */
+};
+
+/* Starts zeroed. */
+struct bearers {
+    struct bearers_options options;
+    struct subscribers subscribers;
+    struct gy gy;
+    struct radius_server radius;
+    struct watch listener;
+    struct link link;
+    uint64_t inline_epoch;
+    struct timer sweep;
+    struct buffer scratch;
+};
+
+/* Close it after a failure too. */
+int bearers_open(struct bearers *bearers, const struct bearers_options *options);
+void bearers_close(struct bearers *bearers);
+/* After the commit: lets out what was waiting for it. */
+void bearers_release(struct bearers *bearers);
+void bearers_add_status(const struct bearers *bearers, json_t *status);

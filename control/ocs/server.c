@@ -1,0 +1,97 @@
+#include "control/ocs/server.h"
+
+#include <errno.h>
+#include <poll.h>
+#include <stdlib.h>
+
+#include "common/clock.h"
+#include "common/log.h"
+#include "sig/diameter/diameter.h"
+
+/* Also how soon a top-up by another process is noticed. */
+#define TEND_EVERY_MS 50
+
+/* All requests that came during the last commit share the next one. */
+static void serve_group(struct ocs *ocs, const struct letters *letters)
+{
+    uint64_t now_us = clock_now_us();
+
+    ledger_begin(ocs->ledger, true);
+    for (size_t i = 0; i < letters->count; i++) {
+        struct diameter_message *message = letters->items[i].pointer;
+        ocs_serve(ocs, &message->request, &message->answer, now_us);
+    }
+    bool is_durable = !ledger_commit(ocs->ledger);
+    for (size_t i = 0; i < letters->count; i++) {
+        struct diameter_message *message = letters->items[i].pointer;
+        if (!is_durable)
+            message->answer = (struct credit_answer){.result = RESULT_TOO_BUSY};
+        diameter_send(message);
+    }
+}
+
+static void queue_reauthorization(void *letters, const struct credit_request *request)
+{
+    struct diameter_message *message = memory_alloc(sizeof *message);
+
+    message->kind = DIAMETER_REAUTH;
+    message->request = *request;
+    letters_add(letters, (union letter){message});
+}
+
+static void tend(struct ocs *ocs)
+{
+    struct letters letters = {0};
+
+    ledger_begin(ocs->ledger, false);
+    bool is_needed = ocs_needs_tending(ocs, clock_now_us());
+    if (ledger_commit(ocs->ledger) < 0 || !is_needed)
+        return;
+    ledger_begin(ocs->ledger, true);
+    ocs_tend(ocs, clock_now_us(), queue_reauthorization, &letters);
+    bool is_durable = !ledger_commit(ocs->ledger);
+    for (size_t i = 0; i < letters.count; i++)
+        if (is_durable)
+            diameter_send(letters.items[i].pointer);
+        else
+            free(letters.items[i].pointer);
+    free(letters.items);
+}
+
+static json_t *status_of(const struct ocs_counters *counters)
+{
+    return JSON_SET_COUNTS(json_pack("{s:o}", "peers", diameter_peers()), {"requests", counters->requests},
+                           {"repeated", counters->repeated}, {"refused", counters->refused},
+                           {"reauthorizations", counters->reauthorizations},
+                           {"reservations_expired", counters->expired});
+}
+
+int ocs_run(struct ocs *ocs, struct daemon *daemon)
+{
+    /* freeDiameter's threads may outlive this function. */
+    static struct mailbox inbox;
+    uint64_t tended_us = 0;
+
+    mailbox_init(&inbox);
+    int error = diameter_start(&ocs->settings->diameter, &inbox);
+    if (error)
+        return error;
+    daemon_publish(daemon, status_of(&ocs->counters));
+    daemon_say_ready();
+    while (!daemon_is_told_to_stop()) {
+        if (diameter_has_failed())
+            return log_fail(-EIO, "freeDiameter has stopped by itself");
+        poll(&(struct pollfd){.fd = inbox.fd, .events = POLLIN}, 1, TEND_EVERY_MS);
+        const struct letters *letters = mailbox_take(&inbox);
+        if (letters->count)
+            serve_group(ocs, letters);
+        if (clock_monotonic_us() - tended_us >= TEND_EVERY_MS * MILLISECOND_US) {
+            tend(ocs);
+            tended_us = clock_monotonic_us();
+        }
+        if (daemon_status_is_due(daemon))
+            daemon_publish(daemon, status_of(&ocs->counters));
+    }
+    diameter_stop();
+    return 0;
+}

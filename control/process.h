@@ -1,0 +1,16 @@
+/* The control process: one thread, whose turns each end with a commit and only then let anything out. */
+#pragma once
+
+#include "common/daemon.h"
+#include "control/settings.h"
+#include "sig/radius/subscribers.h"
+
+struct control_options {
+    const struct control_settings *settings;
+    const struct radius_settings *radius;
+    struct subscribers_options subscribers;
+    const char *state_dir;
+};
+
+/* Serves until it is told to stop. */
+int control_run(const struct control_options *options, struct daemon *daemon);
