@@ -10,6 +10,7 @@ sources += files(
 signalling_sources += files(
   'diameter/answer.c',
   'diameter/avp.c',
+  'diameter/guard.c',
   'diameter/node.c',
   'diameter/peers.c',
   'diameter/request.c',

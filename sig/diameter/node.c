@@ -32,7 +32,7 @@ static void on_log(int level, const char *format, va_list args)
     if (level < FD_LOG_ERROR || (node.started && level < FD_LOG_FATAL))
         return;
     vsnprintf(message, sizeof message, format, args);
-    if (!strstr(message, "Initiating freeDiameter shutdown"))
+    if (!strstr(message, "Initiating freeDiameter shutdown") && !strstr(message, "TODO"))
         log_info("freeDiameter: %s", message);
 }
 

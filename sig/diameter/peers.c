@@ -124,8 +124,12 @@ static void warn(const char *what, const struct peer_hdr *peer, const char *deta
 static void on_event(enum fd_hook_type type, struct msg *message, struct peer_hdr *peer, void *other,
                      struct fd_hook_permsgdata *data UNUSED, void *context UNUSED)
 {
-    if (type == HOOK_MESSAGE_RECEIVED && !peer) {
-        screen(message, other);
+    if (type == HOOK_MESSAGE_RECEIVED) {
+        guard_disarm(message);
+        if (!peer) {
+            guard_check_greeting(message, other);
+            screen(message, other);
+        }
     } else if (type == HOOK_PEER_CONNECT_SUCCESS) {
         send_without_delay(peer);
         log_info("diameter: connected with %s", peer->info.pi_diamid);
@@ -150,6 +154,11 @@ static int add_server(const struct diameter_server *server)
     fd_list_init(&info.pi_endpoints, NULL);
     if (add_endpoint(&info.pi_endpoints, &server->address) || fd_peer_add(&info, "configuration", NULL, NULL))
         return log_fail(-EINVAL, "cannot add the Diameter server %s; is it listed twice?", server->name);
+    /* A peer whose thread first runs after the stack has started waits up to 4 s before it connects. */
+    struct peer_hdr *peer = NULL;
+    while (!fd_peer_getbyid(info.pi_diamid, info.pi_diamidlen, false, &peer) && peer &&
+           fd_peer_get_state(peer) == STATE_NEW)
+        clock_sleep(MILLISECOND_US / 10);
     return 0;
 }
 

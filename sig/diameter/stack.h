@@ -74,5 +74,9 @@ void request_write(struct msg *message, const struct credit_request *request);
 void answer_read(struct msg *message, struct credit_answer *answer);
 void answer_write(struct msg *message, const struct credit_request *request, const struct credit_answer *answer);
 
+/* guard.c. Both are for a message that has just come; the second for a connection's first. */
+void guard_disarm(struct msg *message);
+void guard_check_greeting(struct msg *message, const char *connection);
+
 /* peers.c */
 int peers_configure(const struct diameter_settings *settings);

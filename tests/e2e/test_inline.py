@@ -23,7 +23,7 @@ with socket.socket(socket.AF_PACKET, socket.SOCK_RAW) as raw:
 
 
 def configure(link, text):
-    (link.directory / "inline.yaml").write_text(LAB.read_text() + text)
+    (link.directory / "inline.yaml").write_text(LAB.read_text().partition("\ncontrol:")[0] + text)
     return link.directory / "inline.yaml"
 
 

@@ -89,9 +89,9 @@ class Link(Processes):
         self.start_in(self.server, "iperf3", "--server", "--bind", WEB)
         self.wait_for_port(self.server, 5201)
 
-    def start_capture(self, namespace, path, direction="inout"):
+    def start_capture(self, namespace, path, direction="inout", interface="eth0"):
         return self.start_in(
-            namespace, "tcpdump", "-n", "-Z", "root", "-U", "-B", 131072, "-i", "eth0", "-Q", direction, "-w", path
+            namespace, "tcpdump", "-n", "-Z", "root", "-U", "-B", 131072, "-i", interface, "-Q", direction, "-w", path
         ).wait_for("listening on")
 
     @staticmethod

@@ -110,7 +110,12 @@ def curl(link, handset, *arguments, server=WEB, **options):
     )
 
 
-def send_mms(link, handset, transaction=b"T1"):
+def send_datagram(link, handset, server, port):
+    script = f"import socket; s = socket.socket(type=socket.SOCK_DGRAM); s.bind(('{handset}', 0))"
+    link.run(link.client, sys.executable, "-c", f"{script}; s.sendto(bytes(20), ('{server}', {port}))")
+
+
+def send_mms(link, handset, *arguments, transaction=b"T1"):
     message = link.directory / "message.mms"
     message.write_bytes(mms_send_request(transaction))
     curl(
@@ -120,6 +125,7 @@ def send_mms(link, handset, transaction=b"T1"):
         f"Content-Type: {MMS_TYPE}",
         "--data-binary",
         f"@{message}",
+        *arguments,
         "http://mmsc.example.com/mms",
         server=MMSC,
     )
