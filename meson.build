@@ -47,6 +47,4 @@ if has_stacks
 endif
 
 cmocka = dependency('cmocka', required: get_option('tests'))
-if cmocka.found()
-  subdir('tests/unit')
-endif
+subdir('tests')

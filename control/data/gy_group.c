@@ -50,6 +50,8 @@ void gy_group_take_usage(struct gy_session *session, const struct link_message *
     }
     /* With no reason, it is only catching up after a reconnection, and the request in flight answers its wish. */
     group->wants |= message->usage.wants_more && (message->reason || !group->has_asked);
+    if (group->unit == MODE_EVENT && message->usage.wants_more)
+        group->request_size = amounts_get(&session->gy->settings->first_request, MODE_EVENT) + message->usage.held;
     if (message->reason)
         group->reason = message->reason;
     else if (has_news && !group->has_reservation && !group->reason)
@@ -109,7 +111,7 @@ void gy_group_prepare(const struct gy_session *session, struct gy_group *group, 
     group->has_asked = group->wants && type != REQUEST_TERMINATION;
     group->is_sent = group->has_asked || (type != REQUEST_INITIAL && (has_usage || group->has_reservation) &&
                                           (group->reason || type == REQUEST_TERMINATION));
-    if (group->has_asked)
+    if (group->has_asked && group->unit != MODE_EVENT)
         resize_request(session, group);
     group->wants = false;
     if (type == REQUEST_INITIAL) {

@@ -2,6 +2,7 @@
 
 #include <errno.h>
 #include <poll.h>
+#include <sched.h>
 #include <stdlib.h>
 
 #include "common/clock.h"
@@ -72,6 +73,8 @@ int ocs_run(struct ocs *ocs, struct daemon *daemon)
     static struct mailbox inbox;
     uint64_t tended_us = 0;
 
+    /* Its threads inherit this. Otherwise each preempts the one before it for every single message. */
+    sched_setscheduler(0, SCHED_BATCH, &(struct sched_param){0});
     mailbox_init(&inbox);
     int error = diameter_start(&ocs->settings->diameter, &inbox);
     if (error)

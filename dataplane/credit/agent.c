@@ -160,9 +160,10 @@ static void send_usage(struct agent *agent, struct credit_slot *slot, bool every
     for (const struct quota *quota = quotas; quota < quotas + count && agent->link.greeted; quota++)
         if (everything || quota->reason)
             link_send(&agent->link,
-                      &(struct link_message){LINK_USAGE, .id = slot->id, .rating_group = quota->rating_group,
-                                             .unit = quota->unit, .reason = quota->reason,
-                                             .usage = {{quota->used[0], quota->used[1]}, quota->has_asked}});
+                      &(struct link_message){
+                          LINK_USAGE, .id = slot->id, .rating_group = quota->rating_group, .unit = quota->unit,
+                          .reason = quota->reason,
+                          .usage = {{quota->used[0], quota->used[1]}, quota->set_aside, quota->has_asked}});
 }
 
 static void finish_later(struct agent *agent, uint64_t id)

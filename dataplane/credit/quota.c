@@ -75,6 +75,9 @@ static enum admission fall_short(struct claim claim, struct quota *quota)
     uint8_t state = quota->state;
 
     quota->refused_us = claim.now_us;
+    /* An OCS that grants no more than is held already must not be asked in a loop. */
+    if (state == QUOTA_GRANTED && quota->unit == MODE_EVENT && quota->has_no_room)
+        return MUST_WAIT;
     if (state != QUOTA_BLOCKED || claim.now_us >= quota->threshold) {
         report(quota, when_short[state].reason, when_short[state].asks);
         set_state(claim, quota, when_short[state].next);
@@ -91,7 +94,7 @@ unsigned credit_find_quota(struct credit_slot *slot, uint32_t rating_group, uint
            (slot->quotas[found].rating_group != rating_group || slot->quotas[found].unit != unit))
         found++;
     if (found == slot->count && found < SLOT_QUOTAS)
-        slot->quotas[slot->count++] = (struct quota){.rating_group = rating_group, .unit = unit};
+        slot->quotas[slot->count++] = (struct quota){.rating_group = rating_group, .unit = unit & 3u};
     credit_unlock(slot);
     return found;
 }
@@ -166,7 +169,7 @@ bool credit_use(struct claim claim, const uint64_t used[2])
         if (quota->unit == MODE_EVENT && has_grant(quota))
             quota->state = QUOTA_NONE;
         if (!has_grant(quota))
-            report(quota, REPORT_EXHAUSTED, false);
+            report(quota, REPORT_EXHAUSTED, quota->unit == MODE_EVENT && quota->set_aside > used[0]);
     }
     leave(claim);
     return is_online;
@@ -183,6 +186,7 @@ void credit_apply_grant(struct claim claim, const struct link_grant *grant)
     /* Without a grant the old limit stays, to show what was used beyond it. */
     if (has_grant(quota))
         quota->limit = grant->limit;
+    quota->has_no_room = !room_in(quota);
     leave(claim);
     claim.table->generation++;
 }

@@ -33,10 +33,11 @@ extern const struct config_field enforcement_fields[];
 
 struct quota {
     uint32_t rating_group;
-    uint8_t unit;
-    uint8_t state;  /* enum quota_state */
-    uint8_t reason; /* of a report that the agent has yet to send */
-    bool has_asked; /* for a grant that has not come */
+    uint8_t unit : 7;
+    uint8_t has_no_room : 1; /* its latest grant was taken up when it came */
+    uint8_t state;           /* enum quota_state */
+    uint8_t reason;          /* of a report that the agent has yet to send */
+    bool has_asked;          /* for a grant that has not come */
     uint64_t used[2];
     uint64_t set_aside; /* forwarded but not usage yet, or held for an event */
     uint64_t limit;

@@ -51,6 +51,7 @@ static void code_message(struct codec *codec, struct link_message *message)
     } else if (kind == LINK_USAGE) {
         CODE(codec, message->usage.used[0]);
         CODE(codec, message->usage.used[1]);
+        CODE(codec, message->usage.held);
         CODE(codec, message->usage.wants_more);
     }
 }

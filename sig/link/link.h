@@ -47,6 +47,7 @@ struct link_grant {
 
 struct link_usage {
     uint64_t used[2]; /* bytes up and down, or else seconds or events and 0 */
+    uint64_t held;    /* set aside, and to be covered by the next grant too */
     bool wants_more;
 };
 

@@ -3,7 +3,7 @@ import pathlib
 import sys
 import tempfile
 
-from tests.bench import billing, forwarding, replay
+from tests.bench import billing, credit, forwarding, replay
 
 PARTS = {
     "replay": replay.compare,
@@ -11,6 +11,7 @@ PARTS = {
     "veth": forwarding.over_veth,
     "kafka": billing.to_kafka,
     "rate": billing.rating,
+    "credit": credit.compare,
 }
 
 

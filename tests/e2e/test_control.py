@@ -54,7 +54,11 @@ def test_a_silent_server_is_left_for_the_second(scripted):
     online.account(1)
     unanswered, repeated = first.next_request(), second.next_request()
     assert repeated["flags"] & diameter.RETRANSMITTED and not unanswered["flags"] & diameter.RETRANSMITTED
-    assert (repeated["session"], repeated["number"], repeated["ids"][1]) == (unanswered["session"], 0, unanswered["ids"][1])
+    assert (repeated["session"], repeated["number"], repeated["ids"][1]) == (
+        unanswered["session"],
+        0,
+        unanswered["ids"][1],
+    )
     second.answer(repeated, result=2001)
     online.account(1, "Stop")
     assert second.next_request()["type"] == TERMINATION

@@ -153,9 +153,15 @@ def test_damaged_messages_crash_nothing(online, greeted):
     rng = random.Random(7)
     for n in range(200):
         name = f"g{n}.lab.example"
-        peer = Peer.connect(online.port, name) if greeted else Peer(socket.create_connection(("127.0.0.1", online.port)), name)
+        peer = (
+            Peer.connect(online.port, name)
+            if greeted
+            else Peer(socket.create_connection(("127.0.0.1", online.port)), name)
+        )
         data = bytearray(
-            peer.credit_request(name, INITIAL, 0, RICH, volume(ask=5), proxy={"proxy_host": "a.example", "proxy_state": b"1"})
+            peer.credit_request(
+                name, INITIAL, 0, RICH, volume(ask=5), proxy={"proxy_host": "a.example", "proxy_state": b"1"}
+            )
             if greeted
             else diameter.message(diameter.CAPABILITIES, diameter.encode(peer.capabilities()))
         )
@@ -171,7 +177,9 @@ def test_damaged_messages_crash_nothing(online, greeted):
 
 def test_a_capabilities_exchange_that_lacks_something_gets_an_error(online):
     for missing in ("origin_host", "origin_realm", "host_ip", "vendor", "application"):
-        peer = Peer(socket.create_connection(("127.0.0.1", online.port)), f"{missing[-4:]}.lab.example".replace("_", ""))
+        peer = Peer(
+            socket.create_connection(("127.0.0.1", online.port)), f"{missing[-4:]}.lab.example".replace("_", "")
+        )
         body = diameter.encode({**peer.capabilities(), missing: None})
         assert peer.exchange(diameter.message(diameter.CAPABILITIES, body))["result"] // 1000 == 5, missing
 

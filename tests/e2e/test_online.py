@@ -91,7 +91,7 @@ def test_events_and_time_are_paid_online(link):
     for number in (1, 4):
         online.account(number)
     peers.send_mms(link, HANDSETS[0])
-    peers.send_mms(link, HANDSETS[0])
+    peers.send_mms(link, HANDSETS[0], size=3000)
     with pytest.raises(AssertionError):
         peers.send_mms(link, HANDSETS[3], "--max-time", 1)
     assert peers.curl(link, HANDSETS[3], "http://mmsc.example.com/inbox.mms", server=MMSC).stdout
@@ -102,6 +102,7 @@ def test_events_and_time_are_paid_online(link):
     assert 3 <= seconds <= 6 and sum(r.get("events", 0) for r in records) == 2
     volume = total(where(records, service="internet", msisdn=RICH)) * MILLIONTH
     assert online.balance(RICH) == 100 - decimal.Decimal("0.40") - seconds * decimal.Decimal("0.001") - volume
+    assert online.status("control")["credit_requests"] < 30
     assert online.balance(EMPTY) == 0 and decimal.Decimal(online.json("rate")["amount"]) == 0
 
 

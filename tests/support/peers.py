@@ -115,9 +115,9 @@ def send_datagram(link, handset, server, port):
     link.run(link.client, sys.executable, "-c", f"{script}; s.sendto(bytes(20), ('{server}', {port}))")
 
 
-def send_mms(link, handset, *arguments, transaction=b"T1"):
+def send_mms(link, handset, *arguments, size=2000):
     message = link.directory / "message.mms"
-    message.write_bytes(mms_send_request(transaction))
+    message.write_bytes(mms_send_request(b"T1", size))
     curl(
         link,
         handset,

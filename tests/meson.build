@@ -1,0 +1,9 @@
+if cmocka.found()
+  subdir('unit')
+endif
+
+# For the benchmarks.
+executable('credit_load', 'support/credit_load.c', dependencies: core, override_options: ['b_lto=false'])
+if has_stacks
+  executable('null_ocs', 'support/null_ocs.c', include_directories: root, dependencies: stacks)
+endif
