@@ -5,7 +5,8 @@ project('tollgate', 'c',
   default_options: ['c_std=gnu11', 'warning_level=2', 'werror=true', 'optimization=2', 'debug=true', 'b_lto=true'])
 
 cc = meson.get_compiler('c')
-add_project_arguments('-D_GNU_SOURCE', '-Wconversion', '-Wshadow', '-Wmissing-prototypes',
+# Hidden, or a function of ours would replace a library's of the same name, as url_port() would Sofia-SIP's.
+add_project_arguments('-fvisibility=hidden', '-D_GNU_SOURCE', '-Wconversion', '-Wshadow', '-Wmissing-prototypes',
   '-DTOLLGATE_VERSION="@0@"'.format(meson.project_version()), language: 'c')
 root = include_directories('.')
 
@@ -37,7 +38,10 @@ endif
 
 stacks = [cc.find_library('fdcore', required: get_option('signalling')),
   cc.find_library('fdproto', required: get_option('signalling')),
-  dependency('gnutls', required: get_option('signalling'), include_type: 'system')]
+  ]
+foreach name : ['gnutls', 'libcares', 'opencore-amrnb', 'sndfile', 'sofia-sip-ua', 'soxr', 'vo-amrwbenc']
+  stacks += dependency(name, required: get_option('signalling'), include_type: 'system')
+endforeach
 has_stacks = true
 foreach stack : stacks
   has_stacks = has_stacks and stack.found()

@@ -19,7 +19,8 @@
     X(bytes_up, NUMBER) X(bytes_down, NUMBER) X(packets_up, NUMBER) X(packets_down, NUMBER) \
     X(retransmitted_bytes_up, NUMBER) X(retransmitted_bytes_down, NUMBER) X(uncharged_bytes, NUMBER) \
     X(events, NUMBER) X(seconds, NUMBER) X(settled, BOOLEAN) X(flags, LIST) X(event_id, TEXT) X(source, TEXT) \
-    X(amount, TEXT) X(caller, TEXT) X(callee, TEXT) X(direction, TEXT) X(network, TEXT)
+    X(amount, TEXT) X(caller, TEXT) X(callee, TEXT) X(direction, TEXT) X(network, TEXT) X(icid, TEXT) \
+    X(routing_number, TEXT)
 /* clang-format on */
 
 enum field_type {

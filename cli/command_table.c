@@ -23,6 +23,8 @@ const struct command commands[COMMAND_COUNT] = {
     [COMMAND_probe_credit] = {"probe credit", "MSISDN", 1, 1, OPTION(RATING_GROUP) | OPTION(IDENTITY) | OPTION(JSON),
                               "Ask the OCS for credit, and give it back unused",
                               "probe credit -c tollgate.yaml 447700900001"},
+    [COMMAND_probe_enum] = {"probe enum", "NUMBER", 1, 1, OPTION(JSON), "Look up which network a number belongs to now",
+                            "probe enum 447700900005 -c tollgate.yaml"},
     [COMMAND_check] = {"check", "[FILE]", 0, 1, OPTION(JSON), "Check a configuration and warn of risky rules",
                        "check -c tollgate.yaml"},
     [COMMAND_explain] = {"explain", "URL | CAPTURE...", 1, ANY,

@@ -26,5 +26,6 @@ inline_sources = files(
 
 signalling_sources += files(
   'probe_credit.c',
+  'probe_enum.c',
   'signalling_main.c',
 )

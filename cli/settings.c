@@ -29,6 +29,8 @@ static const struct config_field fields[] = {
     SECTION("rate", rate, rate_fields),
     SECTION("ocs", ocs, ocs_fields),
     SECTION("control", control, control_fields),
+    SECTION("numbers", numbers, plan_fields),
+    SECTION("calls", calls, call_fields),
     {0},
 };
 
@@ -96,6 +98,8 @@ struct settings *settings_load(const struct arguments *arguments)
     rate_settings_init(&settings->rate);
     ocs_settings_init(&settings->ocs);
     control_settings_init(&settings->control);
+    plan_init(&settings->numbers);
+    call_settings_init(&settings->calls);
     if ((path && config_load(path, fields, settings, &settings->config) < 0) || apply_options(arguments, settings)) {
         settings_free(settings);
         return NULL;

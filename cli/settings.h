@@ -3,6 +3,8 @@
 
 #include "cdr/settings.h"
 #include "cli/command.h"
+#include "control/calls/plan.h"
+#include "control/calls/settings.h"
 #include "control/rating/rater.h"
 #include "control/settings.h"
 #include "dataplane/dpdk/settings.h"
@@ -18,6 +20,8 @@ struct settings {
     struct rate_settings rate;
     struct ocs_settings ocs;
     struct control_settings control;
+    struct number_plan numbers;
+    struct call_settings calls;
 
     struct config *config;
     char *default_state_dir;

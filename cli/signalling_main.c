@@ -7,7 +7,7 @@
 
 int run_ocs(const struct arguments *arguments, const struct settings *settings)
 {
-    struct ocs ocs = {.settings = &settings->ocs, .pricing = &settings->pricing};
+    struct ocs ocs = {.settings = &settings->ocs, .pricing = &settings->pricing, .plan = &settings->numbers};
     struct daemon daemon;
 
     if (!settings->ocs.diameter.identity)
@@ -33,6 +33,8 @@ int run_control(const struct arguments *arguments, const struct settings *settin
     if (!settings->control.diameter.servers.count)
         return command_misuse(
             arguments, "the configuration (-c FILE) needs a control section with a server; examples/lab has one");
+    if (settings->calls.sip.trusted.count && !*settings->numbers.country_code)
+        return command_misuse(arguments, "the calls section needs a numbers section; examples/lab has one");
     if (daemon_open(&daemon, settings->state_dir, "control") < 0)
         return EXIT_FAILED;
     int error = control_run(&(struct control_options){&settings->control,
@@ -40,7 +42,10 @@ int run_control(const struct arguments *arguments, const struct settings *settin
                                                       {.capacity = subscribers->max,
                                                        .idle_us = subscribers->idle,
                                                        .default_payment = subscribers->default_payment},
-                                                      settings->state_dir},
+                                                      settings->state_dir,
+                                                      &settings->calls,
+                                                      &settings->numbers,
+                                                      &settings->records},
                             &daemon);
     daemon_close(&daemon);
     return error ? EXIT_FAILED : EXIT_DONE;

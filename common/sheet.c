@@ -8,7 +8,7 @@
 #include "common/log.h"
 #include "common/text.h"
 
-#define FILE_MAX (1024 * MIB)
+#define FILE_MAX (4096 * MIB)
 #define FIELDS_MAX 256
 #define TITLE_ROWS_MAX 20
 #define HEADER_SEARCH_MAX (64 * KIB)
@@ -23,6 +23,8 @@ struct sheet {
     size_t fields;
     int column_of[FIELDS_MAX];
     size_t header_fields;
+    struct csv_parser parser;
+    size_t lines;
     bool done;
     int error;
 };
@@ -143,25 +145,24 @@ static void on_row_end(int terminator UNUSED, void *context)
 
 static void parse(struct sheet *sheet, struct span text)
 {
-    struct csv_parser parser;
-    size_t line = 0;
-
-    csv_init(&parser, 0);
-    csv_set_delim(&parser, (unsigned char)sheet->row.separator);
-    for (bool quoted = false; text.len && !sheet->error && !sheet->done;) {
-        struct span content = span_cut(&text, '\n');
-        if (++line > TITLE_ROWS_MAX && !sheet->header_fields)
-            break;
-        if (!quoted)
-            sheet->row.line = line;
-        csv_parse(&parser, content.data, content.len, on_field, on_row_end, sheet);
-        csv_parse(&parser, "\n", 1, on_field, on_row_end, sheet);
-        quoted = parser.quoted;
-        if (quoted && !text.len && sheet->on_row)
-            sheet->error =
-                log_fail(-EINVAL, "%s:%zu: a quote opens here and never closes", sheet->row.path, sheet->row.line);
+    if (!sheet->lines) {
+        csv_init(&sheet->parser, 0);
+        csv_set_delim(&sheet->parser, (unsigned char)sheet->row.separator);
     }
-    csv_free(&parser);
+    while (text.len && !sheet->error && !sheet->done) {
+        struct span content = span_cut(&text, '\n');
+        if (++sheet->lines > TITLE_ROWS_MAX && !sheet->header_fields)
+            break;
+        if (!sheet->parser.quoted)
+            sheet->row.line = sheet->lines;
+        csv_parse(&sheet->parser, content.data, content.len, on_field, on_row_end, sheet);
+        csv_parse(&sheet->parser, "\n", 1, on_field, on_row_end, sheet);
+    }
+}
+
+static void release(struct sheet *sheet)
+{
+    csv_free(&sheet->parser);
     buffer_free(&sheet->text);
 }
 
@@ -174,6 +175,7 @@ static char find_separator(struct span text, const struct sheet_column *columns)
     for (const char *separator = ",;\t|"; *separator; separator++) {
         struct sheet trial = {.row = {.separator = *separator, .columns = columns}};
         parse(&trial, span_head(text, HEADER_SEARCH_MAX));
+        release(&trial);
         if (trial.header_fields > most) {
             most = trial.header_fields;
             best = *separator;
@@ -198,22 +200,27 @@ static int reject_missing_header(const char *path, const struct sheet_column *co
     return -EINVAL;
 }
 
+static int take_piece(void *context, struct span piece)
+{
+    struct sheet *sheet = context;
+    struct sheet_row *row = &sheet->row;
+
+    if (!row->separator && !(row->separator = find_separator(piece, row->columns)))
+        return reject_missing_header(row->path, row->columns);
+    parse(sheet, piece);
+    return sheet->error;
+}
+
 int sheet_read(const char *path, const struct sheet_column *columns, sheet_row_fn *on_row, void *context)
 {
     struct sheet sheet = {
         .row = {.path = file_input_name(path), .columns = columns}, .on_row = on_row, .context = context};
-    struct buffer text;
-    int error = text_load(path, FILE_MAX, &text);
+    int error = text_read_pieces(path, FILE_MAX, take_piece, &sheet);
 
-    if (error)
-        return error;
-    sheet.row.separator = find_separator(buffer_span(&text), columns);
-    if (sheet.row.separator)
-        parse(&sheet, buffer_span(&text));
-    else
-        sheet.error = reject_missing_header(path, columns);
-    buffer_free(&text);
-    return sheet.error;
+    if (!error && sheet.parser.quoted)
+        error = log_fail(-EINVAL, "%s:%zu: a quote opens here and never closes", sheet.row.path, sheet.row.line);
+    release(&sheet);
+    return error;
 }
 
 int sheet_reject(const struct sheet_row *row, size_t column, const char *expected)

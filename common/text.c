@@ -2,11 +2,13 @@
 
 #include <errno.h>
 #include <iconv.h>
+#include <unistd.h>
 
 #include "common/file.h"
 #include "common/log.h"
 
 #define SUGGEST_LEN_MAX 64
+#define PIECE_SIZE MIB
 
 size_t text_utf8_length(struct span bytes)
 {
@@ -68,11 +70,10 @@ static int convert_to_utf8(const char *path, const char *encoding, struct buffer
 }
 
 /* Checks the characters, unifies line ends and drops byte-order marks, also those that joining files leaves. */
-static int clean_up(const char *path, struct buffer *text)
+static int clean_up(const char *path, struct buffer *text, size_t *line)
 {
     uint8_t *out = text->data;
     const uint8_t *end = text->data + text->len;
-    size_t line = 1;
 
     for (const uint8_t *in = text->data; in < end;) {
         if (LIKELY(*in >= ' ' && *in < 0x7f)) {
@@ -83,11 +84,11 @@ static int clean_up(const char *path, struct buffer *text)
         size_t len = *in ? text_utf8_length(rest) : 0;
         if (!len)
             return log_fail(-EILSEQ, "%s:%zu: byte 0x%02x is not UTF-8 text; save the file as text in UTF-8", path,
-                            line, *in);
+                            *line, *in);
         if (*in == '\r' || *in == '\n') {
             len += span_starts(rest, SPAN("\r\n"));
             *out++ = '\n';
-            line++;
+            ++*line;
         } else if (!span_starts(rest, SPAN("\xef\xbb\xbf")) && !span_equal(rest, SPAN("\x1a"))) {
             out = (uint8_t *)memmove(out, in, len) + len;
         }
@@ -98,19 +99,68 @@ static int clean_up(const char *path, struct buffer *text)
     return 0;
 }
 
+static int decode(const char *path, struct buffer *text, size_t *line)
+{
+    const char *encoding = *line == 1 ? text_detect_encoding(buffer_span(text)) : "UTF-8";
+
+    if (*line == 1 && span_starts(buffer_span(text), SPAN("PK\x03\x04")))
+        return log_fail(-EILSEQ, "%s: this is a workbook or an archive, not text; export it as CSV", path);
+    int error = strcmp(encoding, "UTF-8") != 0 ? convert_to_utf8(path, encoding, text) : 0;
+    return error ? error : clean_up(path, text, line);
+}
+
 int text_load(const char *path, size_t size_max, struct buffer *text)
 {
     *text = (struct buffer){0};
     int error = file_read_all(path, size_max, text);
-    const char *encoding = text_detect_encoding(buffer_span(text));
-    if (!error && span_starts(buffer_span(text), SPAN("PK\x03\x04")))
-        error = log_fail(-EILSEQ, "%s: this is a workbook or an archive, not text; export it as CSV", path);
-    if (!error && strcmp(encoding, "UTF-8") != 0)
-        error = convert_to_utf8(path, encoding, text);
     if (!error)
-        error = clean_up(path, text);
+        error = decode(path, text, &(size_t){1});
     if (error)
         buffer_free(text);
+    return error;
+}
+
+/* How much of what has been read can be decoded by itself. */
+static size_t whole_lines_len(struct span text, size_t newest)
+{
+    if (text.len < PIECE_SIZE || strcmp(text_detect_encoding(text), "UTF-8") != 0)
+        return 0;
+    const uint8_t *last = memrchr(text.data + text.len - newest, '\n', newest);
+    return last ? (size_t)(last + 1 - text.data) : 0;
+}
+
+int text_read_pieces(const char *path, size_t size_max, int (*take)(void *context, struct span piece), void *context)
+{
+    struct buffer piece = {0};
+    struct buffer rest = {0};
+    size_t total = 0;
+    size_t line = 1;
+    int fd = file_open_input(path);
+    int error = fd < 0 ? fd : 0;
+
+    for (ssize_t got = 1; got && !error;) {
+        if ((got = file_read(fd, buffer_reserve(&piece, PIECE_SIZE), PIECE_SIZE)) < 0 ||
+            (total += (size_t)got) > size_max) {
+            error = got < 0 ? log_errno("cannot read %s", path)
+                            : log_fail(-EFBIG, "%s is larger than %zu MiB", path, size_max / MIB);
+            break;
+        }
+        piece.len += (size_t)got;
+        size_t len = got ? whole_lines_len(buffer_span(&piece), (size_t)got) : piece.len;
+        if (got && !len)
+            continue;
+        buffer_append(&rest, span_after(buffer_span(&piece), len));
+        piece.len = len;
+        if (!(error = decode(path, &piece, &line)))
+            error = take(context, buffer_span(&piece));
+        piece.len = 0;
+        buffer_append(&piece, buffer_span(&rest));
+        rest.len = 0;
+    }
+    if (fd >= 0)
+        close(fd);
+    buffer_free(&piece);
+    buffer_free(&rest);
     return error;
 }
 

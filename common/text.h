@@ -11,6 +11,10 @@
  */
 int text_load(const char *path, size_t size_max, struct buffer *text);
 
+/* The same in pieces of whole lines, so that a long file in UTF-8 need not fit in memory. Stops at the first failure.
+ */
+int text_read_pieces(const char *path, size_t size_max, int (*take)(void *context, struct span piece), void *context);
+
 /* The encoding that the first bytes of a file show, as iconv names it. */
 const char *text_detect_encoding(struct span start);
 

@@ -1,4 +1,9 @@
 sources += files(
+  'calls/credit.c',
+  'calls/plan.c',
+  'calls/ported.c',
+  'calls/record.c',
+  'calls/settings.c',
   'data/gy.c',
   'data/gy_group.c',
   'data/gy_machine.c',
@@ -27,6 +32,9 @@ sources += files(
 )
 
 signalling_sources += files(
+  'calls/call.c',
+  'calls/calls.c',
+  'calls/portability.c',
   'data/bearers.c',
   'ocs/server.c',
   'process.c',

@@ -3,12 +3,16 @@
 #include <errno.h>
 #include <stdlib.h>
 
+#include "cdr/delivery.h"
 #include "common/clock.h"
 #include "common/log.h"
+#include "control/calls/calls.h"
 #include "control/data/bearers.h"
 #include "sig/diameter/diameter.h"
+#include "sig/sip/root.h"
 
 #define TURN_MS 50
+#define LAST_REPORTS_US (2 * SECOND_US)
 #define FIRST_CONNECTION_US (500 * MILLISECOND_US)
 
 struct control {
@@ -18,6 +22,8 @@ struct control {
     struct watch inbox_watch;
     struct letters to_diameter;
     struct bearers bearers;
+    struct calls calls;
+    struct sink *sink; /* for the records of calls; NULL when none are served */
 };
 
 static void on_diameter(struct watch *watch)
@@ -28,19 +34,25 @@ static void on_diameter(struct watch *watch)
 
     for (size_t i = 0; i < letters->count; i++) {
         struct diameter_message *message = letters->items[i].pointer;
+        bool is_for_call = control->sink && calls_take_diameter(&control->calls, message);
         if (message->kind == DIAMETER_CREDIT_ANSWER) {
-            gy_take_answer(gy, message->server, &message->request, &message->answer);
+            if (!is_for_call)
+                gy_take_answer(gy, message->server, &message->request, &message->answer);
             free(message);
             continue;
         }
-        message->answer.result =
-            (message->kind == DIAMETER_REAUTH ? gy_reauthorize : gy_abort)(gy, message->request.session_id);
+        if (!is_for_call)
+            message->answer.result =
+                (message->kind == DIAMETER_REAUTH ? gy_reauthorize : gy_abort)(gy, message->request.session_id);
         letters_add(&control->to_diameter, (union letter){message});
     }
 }
 
-static int end_turn(struct control *control)
+static int take_turn(struct control *control)
 {
+    (control->sink ? sip_turn : loop_turn)(&control->loop, TURN_MS);
+    if (control->sink)
+        calls_flush(&control->calls);
     gy_flush(&control->bearers.gy);
     if (store_commit(&control->store) < 0)
         return log_fail(-EIO, "control cannot go on without its state on disk");
@@ -56,6 +68,8 @@ static void publish(const struct control *control, struct daemon *daemon)
     json_t *status = json_pack("{s:o}", "peers", diameter_peers());
 
     bearers_add_status(&control->bearers, status);
+    if (control->sink)
+        calls_add_status(&control->calls, status);
     daemon_publish(daemon, status);
 }
 
@@ -71,13 +85,29 @@ static int serve(struct control *control, struct daemon *daemon)
     publish(control, daemon);
     daemon_say_ready();
     while (!error && !daemon_is_told_to_stop()) {
-        loop_turn(&control->loop, TURN_MS);
-        error = end_turn(control);
+        error = take_turn(control);
         if (daemon_status_is_due(daemon))
             publish(control, daemon);
     }
+    calls_stop(&control->calls);
+    for (uint64_t until_us = clock_monotonic_us() + LAST_REPORTS_US;
+         !error && control->calls.pool.used && clock_monotonic_us() < until_us;)
+        error = take_turn(control);
     diameter_stop();
     return error;
+}
+
+static int open_calls(struct control *control, const struct control_options *options)
+{
+    int error = delivery_open(&(struct delivery_options){options->records, options->state_dir, "control", true},
+                              &control->sink);
+
+    if (error == -EBUSY)
+        return log_fail(error, "tollgate deliver is emptying control's spool; start again when it has finished");
+    return error ? error
+                 : calls_open(&control->calls,
+                              &(struct calls_options){options->calls, options->settings, options->plan, &control->loop,
+                                                      control->sink, &control->to_diameter});
 }
 
 int control_run(const struct control_options *options, struct daemon *daemon)
@@ -93,10 +123,16 @@ int control_run(const struct control_options *options, struct daemon *daemon)
                              &(struct bearers_options){options->settings, options->radius, options->subscribers,
                                                        options->state_dir, &control.loop, &control.store,
                                                        &control.to_diameter});
+        if (!error && options->calls->sip.trusted.count)
+            error = open_calls(&control, options);
         if (!error)
             error = diameter_start(&options->settings->diameter, &control.inbox);
         if (!error)
             error = serve(&control, daemon);
+        if (control.sink) {
+            calls_close(&control.calls);
+            error = control.sink->close(control.sink) < 0 ? -EIO : error;
+        }
         bearers_close(&control.bearers);
     }
     store_close(&control.store);

@@ -1,7 +1,10 @@
 /* The control process: one thread, whose turns each end with a commit and only then let anything out. */
 #pragma once
 
+#include "cdr/settings.h"
 #include "common/daemon.h"
+#include "control/calls/plan.h"
+#include "control/calls/settings.h"
 #include "control/settings.h"
 #include "sig/radius/subscribers.h"
 
@@ -10,6 +13,9 @@ struct control_options {
     const struct radius_settings *radius;
     struct subscribers_options subscribers;
     const char *state_dir;
+    const struct call_settings *calls;
+    const struct number_plan *plan;
+    const struct records_settings *records;
 };
 
 /* Serves until it is told to stop. */

@@ -3,6 +3,7 @@
 
 #include "common/bearer.h"
 #include "common/money.h"
+#include "sig/routing.h"
 
 #define CREDIT_SERVICES_MAX 16
 #define CREDIT_NAME_SIZE 256
@@ -89,6 +90,14 @@ struct service_request {
     struct units used[USED_SIDES];
 };
 
+/* IMS-Information. The numbers are international digits, and anything may be empty. */
+struct call_details {
+    bool is_terminating;
+    char caller[IDENTITY_DIGITS_MAX + 1], callee[IDENTITY_DIGITS_MAX + 1];
+    char routing_number[ROUTING_NUMBER_SIZE];
+    char icid[128];
+};
+
 struct credit_request {
     char session_id[CREDIT_NAME_SIZE];
     char origin_host[CREDIT_NAME_SIZE],
@@ -98,6 +107,8 @@ struct credit_request {
     uint8_t action;
     bool is_retransmission;
     bool is_single; /* its one service stands outside Multiple-Services-Credit-Control */
+    bool is_call;
+    struct call_details call;
     struct bearer bearer;
     struct address addresses[2]; /* the subscriber's, for sending */
     size_t service_count;

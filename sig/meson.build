@@ -1,18 +1,31 @@
 sources += files(
   'credit.c',
   'diameter/settings.c',
+  'enum/naptr.c',
   'link/link.c',
   'radius/accounting.c',
   'radius/sessions.c',
   'radius/subscribers.c',
+  'routing.c',
 )
 
 signalling_sources += files(
   'diameter/answer.c',
   'diameter/avp.c',
   'diameter/guard.c',
+  'diameter/ims.c',
   'diameter/node.c',
   'diameter/peers.c',
   'diameter/request.c',
   'diameter/units.c',
+  'enum/resolver.c',
+  'sip/announcer.c',
+  'sip/b2bua.c',
+  'sip/call.c',
+  'sip/early_media.c',
+  'sip/identity.c',
+  'sip/offer.c',
+  'sip/prompt.c',
+  'sip/relay.c',
+  'sip/root.c',
 )

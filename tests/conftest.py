@@ -1,9 +1,10 @@
+import ctypes
 import os
 
 import pytest
 
 from tests.support.link import Link, why_no_namespaces
-from tests.support.product import Processes
+from tests.support.product import Processes, run
 
 
 def need(obstacle):
@@ -23,6 +24,17 @@ def processes(tmp_path):
 @pytest.fixture
 def namespaces():
     need(why_no_namespaces())
+
+
+@pytest.fixture
+def isolated(namespaces):
+    """Moves the test and what it starts into a network namespace with nothing but loopback."""
+    libc, new_network = ctypes.CDLL(None), 0x40000000
+    with open("/proc/thread-self/ns/net") as original:
+        assert libc.unshare(new_network) == 0
+        run("ip", "link", "set", "lo", "up")
+        yield
+        assert libc.setns(original.fileno(), new_network) == 0
 
 
 @pytest.fixture

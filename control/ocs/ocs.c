@@ -112,8 +112,18 @@ static void serve_session(const struct dealing *dealing, struct ocs_session *ses
         ledger_note_refill(dealing->ledger, dealing->account);
 }
 
-static void take_conditions(struct ocs_session *session, const struct credit_request *request)
+static void take_conditions(struct ocs_session *session, const struct number_plan *plan,
+                            const struct credit_request *request)
 {
+    const struct call_details *call = &request->call;
+
+    /* A call keeps the network that its first request named, since later ones need not repeat it. */
+    if (request->is_call && !session->conditions.is_call) {
+        session->conditions.is_call = true;
+        session->conditions.is_terminating = call->is_terminating;
+        span_to_string(span_of(plan_network(plan, call->callee, call->routing_number)), session->conditions.network,
+                       sizeof session->conditions.network);
+    }
     if (request->bearer.qos[0])
         memcpy(session->conditions.qos, request->bearer.qos, sizeof session->conditions.qos);
     if (request->bearer.serving_plmn[0])
@@ -159,10 +169,15 @@ static void serve_new(struct ocs *ocs, const struct credit_request *request, str
         answer->result = RESULT_USER_UNKNOWN;
         return;
     }
+    /* A postpaid call is priced from its record. */
+    if (request->is_call && request->type == REQUEST_INITIAL && dealing.account->payment == PAYMENT_POSTPAID) {
+        answer->result = RESULT_NOT_APPLICABLE;
+        return;
+    }
     session->state = transition->next;
     session->account = dealing.account->id;
     session->heard_us = now_us;
-    take_conditions(session, request);
+    take_conditions(session, ocs->plan, request);
     answer->is_single = request->is_single;
     if (request->type == REQUEST_EVENT)
         quota_serve_event(&dealing, request, answer);

@@ -12,6 +12,7 @@ struct ocs_counters {
 struct ocs {
     const struct ocs_settings *settings;
     const struct pricing *pricing;
+    const struct number_plan *plan;
     struct ledger *ledger;
     struct ocs_counters counters;
     struct ocs_session session; /* the one at hand */

@@ -37,6 +37,11 @@ static bool open_quote(struct quote *quote, const struct dealing *dealing, const
     quote->tariff = NULL;
     quote->moments_us[0] = quote->moments_us[1] = time_us;
     quote->query = (struct price_query){
+        .type = conditions->is_call ? USAGE_CALL : USAGE_DATA,
+        .network = span_of(conditions->network),
+        .direction = span_of(!conditions->is_call         ? ""
+                             : conditions->is_terminating ? "terminating"
+                                                          : "originating"),
         .has_rating_group = key->has_rating_group || key->has_service_id,
         .rating_group = key->has_rating_group ? key->rating_group : key->service_id,
         .plan = span_of(dealing->account->plan),

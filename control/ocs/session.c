@@ -19,6 +19,9 @@ static void code_conditions(struct codec *codec, struct conditions *conditions)
 {
     CODE_TEXT(codec, conditions->qos);
     CODE_TEXT(codec, conditions->serving_plmn);
+    CODE(codec, conditions->is_call);
+    CODE(codec, conditions->is_terminating);
+    CODE_TEXT(codec, conditions->network);
 }
 
 static void code_group(struct codec *codec, struct ocs_group *group)

@@ -1,6 +1,7 @@
 /* A credit session at the OCS, as it is kept in the ledger. */
 #pragma once
 
+#include "control/calls/plan.h"
 #include "control/rating/price.h"
 #include "sig/credit.h"
 
@@ -19,6 +20,8 @@ enum ocs_state {
 struct conditions {
     char qos[sizeof((struct bearer *)0)->qos];
     char serving_plmn[sizeof((struct bearer *)0)->serving_plmn];
+    bool is_call, is_terminating;
+    char network[NETWORK_NAME_MAX + 1];
 };
 
 /* One rating group of a session. */

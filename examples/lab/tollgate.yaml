@@ -40,6 +40,23 @@ pricing:
     - {name: internet, rating_group: 10, unit: volume, price: 1.00, per: 1MB}
     # Our own proxy asks for neither of these, but another gateway may.
     - {name: no-charge, rating_group: [30, 40], unit: volume, price: 0, per: 1MB}
+    - {name: on-net, type: call, direction: originating, network: ours, unit: time, price: 0.50, per: 60s, minimum: 60s}
+    - {name: off-net, type: call, direction: originating, unit: time, price: 1.50, per: 60s, minimum: 60s}
+
+numbers:
+  country_code: 44
+  emergency: [112, 999, 911]
+  networks:
+    - {name: ours, home: true, ranges: [4477009000, 4477009008], routing_numbers: "+447700900990"}
+    - {name: other, ranges: 4477009005, routing_numbers: "+447700900991"}
+
+calls:
+  sip: {port: 5060, trusted: 127.0.0.0/8, next_hop: "sip:127.0.0.1:5070"}
+  portability:
+    enum: {servers: [{address: 127.0.0.1, port: 5300}]}
+    on_failure: range
+    trust_npdi: 127.0.0.0/8
+  announcement: {port: 5080, prompt: ported.wav}
 
 radius:
   clients:

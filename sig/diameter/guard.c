@@ -14,8 +14,8 @@ typedef int out_send_fn(struct msg **message, struct cnxctx *connection, struct 
 out_send_fn fd_out_send;
 
 /* Stands in for the library's own, whose failure toward a peer that has just left is fatal to the routing thread. */
-__attribute__((used)) int fd_out_send(struct msg **message, struct cnxctx *connection, struct fd_peer *peer,
-                                      int is_counted)
+__attribute__((used, visibility("default"))) int fd_out_send(struct msg **message, struct cnxctx *connection,
+                                                             struct fd_peer *peer, int is_counted)
 {
     static out_send_fn *_Atomic original;
 

@@ -4,6 +4,7 @@
 #include "sig/diameter/stack.h"
 
 #define CONTEXT_PACKET_DATA "32251@3gpp.org"
+#define CONTEXT_IMS "32260@3gpp.org"
 #define TERMINATION_LOGOUT 1
 
 enum subscription_type {
@@ -20,10 +21,7 @@ static void read_subscription(struct avp *group, struct bearer *bearer)
     if (type == SUBSCRIPTION_IMSI) {
         bearer_identity_parse(data, bearer->imsi);
     } else if (type == SUBSCRIPTION_E164 || (type == SUBSCRIPTION_SIP_URI && !bearer->msisdn[0])) {
-        if (span_find(data, ':') < data.len)
-            span_cut(&data, ':');
-        data = span_cut(&data, '@');
-        bearer_identity_parse(span_cut(&data, ';'), bearer->msisdn);
+        ims_read_number(data, bearer->msisdn);
     }
 }
 
@@ -36,6 +34,13 @@ static void read_bearer(struct avp *group, struct bearer *bearer)
     span_to_string(avp_bytes(avp_find(group, AVP_QOS_PROFILE)), bearer->qos, sizeof bearer->qos);
     if (number_is_digits(plmn, 5, 6))
         span_to_string(plmn, bearer->serving_plmn, sizeof bearer->serving_plmn);
+}
+
+static void read_information(struct avp *group, struct credit_request *request)
+{
+    read_bearer(avp_find(group, AVP_PS_INFORMATION), &request->bearer);
+    ims_read(avp_find(group, AVP_IMS_INFORMATION), &request->call);
+    request->is_call = request->call.callee[0] || request->call.routing_number[0];
 }
 
 static void read_reason(void *parent, struct service_request *service)
@@ -93,7 +98,7 @@ uint32_t request_read(struct msg *message, struct credit_request *request)
         if (name == AVP_SUBSCRIPTION_ID)
             read_subscription(avp, &request->bearer);
         else if (name == AVP_SERVICE_INFORMATION)
-            read_bearer(avp_find(avp, AVP_PS_INFORMATION), &request->bearer);
+            read_information(avp, request);
         else if (name == AVP_MULTIPLE_SERVICES && request->service_count == CREDIT_SERVICES_MAX)
             return RESULT_TOO_MANY;
         else if (name == AVP_MULTIPLE_SERVICES)
@@ -101,6 +106,7 @@ uint32_t request_read(struct msg *message, struct credit_request *request)
         else if (name == AVP_REQUESTED_UNIT || name == AVP_USED_UNIT || name == AVP_SERVICE_IDENTIFIER)
             request->is_single = true;
     }
+    request->is_call |= span_contains_nocase(avp_bytes(avp_find(message, AVP_SERVICE_CONTEXT_ID)), SPAN(CONTEXT_IMS));
     request->is_single = request->is_single && !request->service_count;
     if (request->is_single)
         read_service(message, &request->services[request->service_count++]);
@@ -157,7 +163,7 @@ static void write_bearer(struct avp *group, const struct credit_request *request
 
 void request_write(struct msg *message, const struct credit_request *request)
 {
-    avp_add_text(message, AVP_SERVICE_CONTEXT_ID, CONTEXT_PACKET_DATA);
+    avp_add_text(message, AVP_SERVICE_CONTEXT_ID, request->is_call ? CONTEXT_IMS : CONTEXT_PACKET_DATA);
     avp_add_number(message, AVP_REQUEST_TYPE, request->type);
     avp_add_number(message, AVP_REQUEST_NUMBER, request->number);
     avp_add_time(message, AVP_EVENT_TIMESTAMP, clock_now_us());
@@ -170,5 +176,9 @@ void request_write(struct msg *message, const struct credit_request *request)
     avp_add_number(message, AVP_MULTIPLE_SERVICES_INDICATOR, true);
     for (size_t i = 0; i < request->service_count; i++)
         write_service(avp_add_group(message, AVP_MULTIPLE_SERVICES), &request->services[i]);
-    write_bearer(avp_add_group(avp_add_group(message, AVP_SERVICE_INFORMATION), AVP_PS_INFORMATION), request);
+    struct avp *information = avp_add_group(message, AVP_SERVICE_INFORMATION);
+    if (request->is_call)
+        ims_write(avp_add_group(information, AVP_IMS_INFORMATION), &request->call);
+    else
+        write_bearer(avp_add_group(information, AVP_PS_INFORMATION), request);
 }

@@ -3,7 +3,7 @@ import pathlib
 import sys
 import tempfile
 
-from tests.bench import billing, credit, forwarding, replay
+from tests.bench import billing, calls, credit, forwarding, replay
 
 PARTS = {
     "replay": replay.compare,
@@ -12,6 +12,8 @@ PARTS = {
     "kafka": billing.to_kafka,
     "rate": billing.rating,
     "credit": credit.compare,
+    "calls": calls.compare,
+    "ported": calls.long_table,
 }
 
 

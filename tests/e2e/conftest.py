@@ -4,6 +4,7 @@ import jsonschema
 import pytest
 
 from tests.support import wire
+from tests.support.exchange import Exchange
 from tests.support.product import ROOT, parse_lines, tollgate, total, tshark
 
 SCHEMA = jsonschema.Draft202012Validator(json.loads((ROOT / "docs" / "record.schema.json").read_text()))
@@ -46,3 +47,11 @@ class Replay:
 @pytest.fixture
 def replay(tmp_path):
     return Replay(tmp_path)
+
+
+@pytest.fixture
+def exchange(processes):
+    """The test opens it, once it has changed the configuration."""
+    lab = Exchange(processes)
+    yield lab
+    lab.close()

@@ -1,6 +1,7 @@
 """The lab's daemons, on free loopback ports or inside a Link."""
 import decimal
 import json
+import re
 
 from tests.support import peers, wire
 from tests.support.billing import Books
@@ -21,12 +22,19 @@ class Online(Books):
         text = text.replace("{name: ocs.lab.example, address: 127.0.0.1}", "\n      - ".join(servers or [own]))
         text = text.replace("identity: ocs.lab.example\n", f"identity: ocs.lab.example\n    port: {self.port}\n")
         text = text.replace("\nradius:\n", f"\nradius:\n  port: {self.radius_port}\n")
+        self.ports = {usual: usual if namespace else free_port() for usual in (5060, 5070, 5080, 5300)}
+        text = re.sub(r"\b(5060|5070|5080|5300)\b", lambda usual: str(self.ports[int(usual[0])]), text)
         for section, lines in changes.items():
             text = text.replace(f"\n{section}:\n", f"\n{section}:\n  {lines}\n")
         self.config = processes.directory / "tollgate.yaml"
         self.config.write_text(text + extra)
         (processes.directory / "accounts.csv").write_text(accounts or (LAB.parent / "accounts.csv").read_text())
+        (processes.directory / "ported.wav").write_bytes((LAB.parent / "ported.wav").read_bytes())
         super().__init__(processes.directory, self.config)
+
+    def edit(self, old, new):
+        assert old in self.config.read_text()
+        self.config.write_text(self.config.read_text().replace(old, new))
 
     def start(self, role, *arguments):
         return self.processes.start(*self.prefix, self.program, role, *self.options, *arguments).wait_for("ready\n")

@@ -1,7 +1,9 @@
 """Running Tollgate and other programs as a user would."""
+import contextlib
 import json
 import os
 import pathlib
+import random
 import signal
 import socket
 import subprocess
@@ -59,9 +61,14 @@ def one(records, **fields):
 
 
 def free_port():
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        return probe.getsockname()[1]
+    """For TCP and UDP, and below the range from which the kernel gives ports to others."""
+    while True:
+        port = random.SystemRandom().randrange(10000, 32000)
+        with socket.socket() as stream, socket.socket(type=socket.SOCK_DGRAM) as datagrams:
+            with contextlib.suppress(OSError):
+                stream.bind(("127.0.0.1", port))
+                datagrams.bind(("127.0.0.1", port))
+                return port
 
 
 def wait_for(condition, what, timeout=30):

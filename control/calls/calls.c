@@ -1,0 +1,132 @@
+/* The table of calls, and what connects it to Diameter and the spool. */
+#include "control/calls/calls.h"
+
+#include <inttypes.h>
+
+#include "common/number.h"
+#include "sig/sip/root.h"
+
+/* Room beyond `max`, for emergency calls and for calls whose last report is still out. */
+#define SPARE_CALLS 10000
+
+static void write_session_id(const struct call *call, char out[CREDIT_NAME_SIZE])
+{
+    const struct calls *calls = call->calls;
+
+    snprintf(out, CREDIT_NAME_SIZE, "%s;%u;%u;call-%016" PRIx64, calls->options.control->diameter.identity,
+             (uint32_t)(call->record.id[0] >> 20), pool_number(&calls->pool, call), call->record.id[1]);
+}
+
+static void send_request(struct ro_session *credit, size_t server, struct credit_request *request)
+{
+    const struct call *call = CONTAINER_OF(credit, struct call, credit);
+    struct diameter_message *message = memory_alloc(sizeof *message);
+
+    write_session_id(call, request->session_id);
+    memcpy(request->bearer.msisdn, call->record.msisdn, sizeof request->bearer.msisdn);
+    request->is_call = true;
+    request->call = call->record.details;
+    message->server = server;
+    message->request = *request;
+    letters_add(call->calls->options.to_diameter, (union letter){message});
+}
+
+static struct call *find(struct calls *calls, const char *session_id)
+{
+    struct span rest = span_of(session_id);
+    char own[CREDIT_NAME_SIZE];
+    uint64_t number;
+
+    span_cut(&rest, ';');
+    span_cut(&rest, ';');
+    if (number_parse(span_cut(&rest, ';'), calls->pool.highest, &number) < 0 || !number)
+        return NULL;
+    struct call *call = pool_at(&calls->pool, (uint32_t)number);
+    if (call->stage == STAGE_FREE || !call->awaits_credit)
+        return NULL;
+    write_session_id(call, own);
+    return strcmp(own, session_id) != 0 ? NULL : call;
+}
+
+bool calls_take_diameter(struct calls *calls, struct diameter_message *message)
+{
+    struct call *call = find(calls, message->request.session_id);
+
+    if (!call)
+        return false;
+    if (message->kind == DIAMETER_CREDIT_ANSWER) {
+        ro_take_answer(&call->credit, message->server, message->request.number, &message->answer);
+    } else if (message->kind == DIAMETER_REAUTH) {
+        message->answer.result = RESULT_LIMITED_SUCCESS;
+        ro_reauthorize(&call->credit);
+    } else {
+        message->answer.result = RESULT_SUCCESS;
+        call_cut(call, 403, "aborted");
+    }
+    return true;
+}
+
+int calls_open(struct calls *calls, const struct calls_options *options)
+{
+    const struct call_settings *settings = options->settings;
+    struct sip_events events = call_events;
+
+    calls->options = *options;
+    calls->port = (struct ro_port){send_request, call_take_news, options->control, &options->loop->timers,
+                                   settings->rating_group};
+    events.context = calls;
+    pool_init(&calls->pool, settings->max + SPARE_CALLS, sizeof(struct call));
+    sip_start(options->loop);
+    int error = portability_open(&calls->portability, &settings->portability, options->plan, options->loop);
+    if (!error && settings->announcement.prompt && !settings->announcement.server)
+        error = announcer_open(&settings->sip, &settings->announcement, options->loop, &calls->announcer);
+    return error ? error
+                 : b2bua_open(&settings->sip, options->loop, &events, settings->max + SPARE_CALLS, &calls->b2bua);
+}
+
+void calls_flush(struct calls *calls)
+{
+    calls->options.sink->write(calls->options.sink, buffer_span(&calls->records));
+    calls->records.len = 0;
+}
+
+void calls_stop(struct calls *calls)
+{
+    calls->is_stopping = true;
+    for (uint32_t number = 1; number <= calls->pool.highest; number++)
+        if (((struct call *)pool_at(&calls->pool, number))->stage != STAGE_FREE)
+            call_cut(pool_at(&calls->pool, number), 503, "shutdown");
+}
+
+void calls_close(struct calls *calls)
+{
+    portability_close(&calls->portability);
+    for (uint32_t number = 1; number <= calls->pool.highest; number++) {
+        struct call *call = pool_at(&calls->pool, number);
+        call->credit.has_failed = true;
+        if (call->stage != STAGE_FREE)
+            call_write_record(call);
+    }
+    calls_flush(calls);
+    if (calls->b2bua)
+        b2bua_close(calls->b2bua);
+    if (calls->announcer)
+        announcer_close(calls->announcer);
+    buffer_free(&calls->records);
+}
+
+void calls_add_status(const struct calls *calls, json_t *status)
+{
+    const struct call_counters *own = &calls->counters;
+    struct sip_counters sip = b2bua_counters(calls->b2bua);
+
+    JSON_SET_COUNTS(status, {"calls", calls->pool.used}, {"calls_invited", own->invited},
+                    {"calls_answered", own->answered}, {"calls_refused", own->refused},
+                    {"calls_overloaded", own->overloaded}, {"sip_untrusted", sip.untrusted},
+                    {"sip_malformed", sip.malformed});
+    if (!calls->portability.resolver)
+        return;
+    struct enum_counters dns = resolver_counters(calls->portability.resolver);
+    JSON_SET_COUNTS(status, {"enum_queries", dns.queries}, {"enum_cached", dns.cached}, {"enum_failed", dns.failed},
+                    {"enum_malformed", dns.malformed});
+}

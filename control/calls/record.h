@@ -1,0 +1,27 @@
+/* The record of an answered call. docs/records.md describes each field. */
+#pragma once
+
+#include "common/memory.h"
+#include "sig/credit.h"
+
+enum call_flag {
+    CALL_LOOKUP_FAILED = 1 << 0,
+    CALL_ANNOUNCEMENT_FAILED = 1 << 1,
+    CALL_CREDIT_FAILED = 1 << 2,
+    CALL_EMERGENCY = 1 << 3,
+};
+
+struct call_record {
+    uint64_t id[2];
+    uint64_t start_us, end_us, seconds;
+    struct call_details details;
+    char msisdn[IDENTITY_DIGITS_MAX + 1]; /* who is served */
+    const char *network, *cause;
+    uint32_t rating_group;
+    uint8_t payment;
+    uint8_t flags;
+    bool is_free, settled;
+};
+
+/* Appends a line of JSON. */
+void call_record_write(const struct call_record *record, struct buffer *out);

@@ -1,0 +1,87 @@
+#include "control/calls/settings.h"
+
+#include "common/clock.h"
+#include "common/text.h"
+
+void call_settings_init(struct call_settings *settings)
+{
+    *settings = (struct call_settings){
+        .sip = {address_loopback(), .port = 5060},
+        .portability.dns = {.suffix = "e164.arpa", .timeout = 500 * MILLISECOND_US},
+        .announcement = {.port = 5080, .limit = 30 * SECOND_US},
+        .rating_group = 100,
+        .max = 100000,
+        .max_waiting = 2000,
+        .max_duration = 4 * HOUR_US,
+    };
+}
+
+static int read_uri(struct config_value value, const struct config_field *field, void *out)
+{
+    struct span uri = config_text(value);
+
+    if (!span_starts_nocase(uri, SPAN("sip:")) || uri.len < 5 || span_find(uri, ' ') < uri.len ||
+        text_plain_len(uri) < uri.len)
+        return config_expected(value, "a SIP URI such as sip:192.0.2.7:5060");
+    return config_string(value, field, out);
+}
+
+static int read_own_address(struct config_value value, const struct config_field *field, void *out)
+{
+    const struct address *address = out;
+    int error = config_address(value, field, out);
+
+    if (!error &&
+        (!address_is_set(address) || (address_is_v4(address) && !load_be32(address->bytes + ADDRESS_V4_OFFSET))))
+        return config_expected(value, "one address of this host, since peers are told to send to it");
+    return error;
+}
+
+static const struct config_field sip_fields[] = {
+    {CONFIG_FIELD(struct sip_settings, address, read_own_address)},
+    {CONFIG_FIELD(struct sip_settings, port, config_u32), .min = 1, .max = UINT16_MAX},
+    {CONFIG_LIST(struct sip_settings, trusted, config_prefix), .required = true},
+    {CONFIG_FIELD(struct sip_settings, next_hop, read_uri)},
+    {0},
+};
+
+static const struct config_field server_fields[] = {
+    {CONFIG_FIELD(struct enum_server, address, config_address), .required = true},
+    {CONFIG_FIELD(struct enum_server, port, config_u32), .min = 1, .max = UINT16_MAX},
+    {0},
+};
+
+static const struct config_field enum_fields[] = {
+    {CONFIG_LIST(struct enum_settings, servers, config_section), .fields = server_fields, .required = true},
+    {CONFIG_FIELD(struct enum_settings, suffix, config_string)},
+    {CONFIG_FIELD(struct enum_settings, timeout, config_duration), .min = 10 * MILLISECOND_US, .max = 10 * SECOND_US},
+    {0},
+};
+
+static const struct config_field portability_fields[] = {
+    {CONFIG_FIELD(struct portability_settings, table, config_path)},
+    {"enum", config_section, offsetof(struct portability_settings, dns), .fields = enum_fields},
+    {CONFIG_FIELD(struct portability_settings, on_failure, config_choice),
+     .choices = (const char *const[]){"range", "refuse", NULL}},
+    {CONFIG_LIST(struct portability_settings, trust_npdi, config_prefix)},
+    {0},
+};
+
+static const struct config_field announcement_fields[] = {
+    {CONFIG_FIELD(struct announcement_settings, prompt, config_path)},
+    {CONFIG_FIELD(struct announcement_settings, port, config_u32), .min = 1, .max = UINT16_MAX},
+    {CONFIG_FIELD(struct announcement_settings, server, read_uri)},
+    {CONFIG_FIELD(struct announcement_settings, limit, config_duration), .min = SECOND_US, .max = 2 * MINUTE_US},
+    {0},
+};
+
+const struct config_field call_fields[] = {
+    {CONFIG_FIELD(struct call_settings, sip, config_section), .fields = sip_fields, .required = true},
+    {CONFIG_FIELD(struct call_settings, portability, config_section), .fields = portability_fields},
+    {CONFIG_FIELD(struct call_settings, announcement, config_section), .fields = announcement_fields},
+    {CONFIG_FIELD(struct call_settings, rating_group, config_u32)},
+    {CONFIG_FIELD(struct call_settings, max, config_u32), .min = 1, .max = 10000000},
+    {CONFIG_FIELD(struct call_settings, max_waiting, config_u32), .min = 1},
+    {CONFIG_FIELD(struct call_settings, max_duration, config_duration), .min = SECOND_US, .max = 30 * DAY_US},
+    {0},
+};

@@ -1,0 +1,47 @@
+/* IMS-Information (TS 32.299, 7.2.77). */
+#include "common/text.h"
+#include "sig/diameter/stack.h"
+
+#define NODE_APPLICATION_SERVER 6
+#define ROLE_TERMINATING 1
+
+void ims_read_number(struct span uri, char *digits)
+{
+    if (span_find(uri, ':') < uri.len)
+        span_cut(&uri, ':');
+    uri = span_cut(&uri, '@');
+    bearer_identity_parse(span_cut(&uri, ';'), digits);
+}
+
+void ims_read(struct avp *group, struct call_details *call)
+{
+    struct span routing = avp_bytes(avp_find(group, AVP_PORTABILITY_ROUTING));
+
+    call->is_terminating = avp_number(avp_find(group, AVP_ROLE_OF_NODE)) == ROLE_TERMINATING;
+    ims_read_number(avp_bytes(avp_find(group, AVP_CALLED_PARTY)), call->callee);
+    if (span_starts_nocase(routing, SPAN("rn=")))
+        span_cut(&routing, '=');
+    if (routing_number_parse(routing, SPAN_NONE, call->routing_number) < 0)
+        span_to_string(routing, call->routing_number, sizeof call->routing_number);
+}
+
+static void write_party(struct avp *group, enum avp_name name, const char *digits)
+{
+    char uri[32];
+
+    snprintf(uri, sizeof uri, strlen(digits) > SHORT_CODE_MAX ? "tel:+%s" : "tel:%s", digits);
+    avp_add_text(group, name, *digits ? uri : "");
+}
+
+void ims_write(struct avp *group, const struct call_details *call)
+{
+    char icid[sizeof call->icid];
+
+    span_to_string(span_head(span_of(call->icid), text_plain_len(span_of(call->icid))), icid, sizeof icid);
+    avp_add_number(group, AVP_ROLE_OF_NODE, call->is_terminating);
+    avp_add_number(group, AVP_NODE_FUNCTIONALITY, NODE_APPLICATION_SERVER);
+    write_party(group, AVP_CALLING_PARTY, call->caller);
+    write_party(group, AVP_CALLED_PARTY, call->callee);
+    avp_add_text(group, AVP_PORTABILITY_ROUTING, call->routing_number);
+    avp_add_text(group, AVP_IMS_CHARGING_ID, icid);
+}

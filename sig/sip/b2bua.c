@@ -1,0 +1,216 @@
+/* Taking messages in, and the INVITE that starts a call. */
+#include <errno.h>
+#include <stdlib.h>
+
+#include "common/log.h"
+#include "common/number.h"
+#include "sig/sip/call.h"
+
+#define ALLOWED "INVITE, ACK, CANCEL, BYE, OPTIONS, PRACK, UPDATE, INFO"
+#define USUAL_PORT 5060
+
+static void reply(struct b2bua *b2bua, msg_t *request, int status)
+{
+    if (sip_object(request)->sip_request->rq_method == sip_method_ack)
+        msg_destroy(request);
+    else
+        nta_msg_treply(b2bua->agent, request, status, sip_status_phrase(status),
+                       TAG_IF(status == 200 || status == 405, SIPTAG_ALLOW_STR(ALLOWED)),
+                       TAG_IF(status == 503, SIPTAG_RETRY_AFTER_STR("5")), TAG_END());
+}
+
+static int on_caller_cancel(void *context, nta_incoming_t *invite UNUSED, const sip_t *sip)
+{
+    if (!sip || sip->sip_request->rq_method == sip_method_cancel)
+        call_end(context, SIP_END_UNANSWERED, 487);
+    return 0;
+}
+
+static void take_invite(struct b2bua *b2bua, msg_t *request, sip_t *sip)
+{
+    struct sip_invitation invitation = {.source = sofia_source(request)};
+    struct sip_call *call = call_create(b2bua, sip);
+
+    if (!call) {
+        reply(b2bua, request, 503);
+        return;
+    }
+    if (!(call->invite = nta_incoming_create(b2bua->agent, NULL, request, sip, TAG_END()))) {
+        call_end(call, -1, 0);
+        return;
+    }
+    nta_incoming_bind(call->invite, on_caller_cancel, call);
+    nta_incoming_treply(call->invite, SIP_100_TRYING, TAG_END());
+    identity_read(msg_home(request), sip, &invitation);
+    b2bua->events.invited(b2bua->events.context, call, &invitation);
+}
+
+/* The status that a request outside a dialog gets, or 0 for an INVITE that starts a call. */
+static int screen(const sip_t *sip, bool has_call)
+{
+    sip_method_t method = sip->sip_request->rq_method;
+
+    if (sip->sip_to->a_tag || method == sip_method_cancel || method == sip_method_bye)
+        return 481;
+    if (method != sip_method_invite)
+        return method == sip_method_options ? 200 : 405;
+    return has_call ? 482 : 0;
+}
+
+static void take_request(struct b2bua *b2bua, msg_t *request, sip_t *sip, bool is_trusted)
+{
+    enum side side;
+    struct sip_call *call = call_find(b2bua, sip, &side);
+    int status;
+
+    if (!is_trusted && !(call && side == SIDE_MEDIA)) {
+        b2bua->untrusted++;
+        reply(b2bua, request, 403);
+    } else if (!sip->sip_from->a_tag || sip->sip_cseq->cs_method != sip->sip_request->rq_method) {
+        b2bua->malformed++;
+        reply(b2bua, request, 400);
+    } else if (sip->sip_max_forwards && !sip->sip_max_forwards->mf_count &&
+               sip->sip_request->rq_method != sip_method_options) {
+        reply(b2bua, request, 483);
+    } else if (call && sip->sip_to->a_tag && sip->sip_request->rq_method != sip_method_cancel) {
+        relay_in_dialog(call, side, request);
+    } else if ((status = screen(sip, call))) {
+        reply(b2bua, request, status);
+    } else {
+        take_invite(b2bua, request, sip);
+    }
+}
+
+/* Whatever belongs to no transaction. */
+static int on_message(void *context, nta_agent_t *agent UNUSED, msg_t *message, sip_t *sip)
+{
+    struct b2bua *b2bua = context;
+    struct address source = sofia_source(message);
+    bool is_trusted = prefix_list_contains(&b2bua->settings->trusted, &source);
+
+    if (sip->sip_request)
+        take_request(b2bua, message, sip, is_trusted);
+    else if (is_trusted && sip->sip_status->st_status / 100 == 2 && sip->sip_cseq->cs_method == sip_method_invite &&
+             sip->sip_from->a_tag && sip->sip_to->a_tag)
+        relay_stray_answer(b2bua, message);
+    else
+        msg_destroy(message);
+    return 0;
+}
+
+static struct path *learn_fork(struct sip_call *call, const sip_t *sip, bool is_answer)
+{
+    struct path *fork = call_fork(call, sip->sip_to->a_tag);
+
+    if (!fork && sip->sip_to->a_tag && (is_answer || call->fork_count < FORKS_MAX)) {
+        call->fork_count = min_size(call->fork_count + 1, FORKS_MAX);
+        *(fork = &call->forks[call->fork_count - 1]) = (struct path){0};
+    }
+    if (fork)
+        call_learn_path(call, fork, sip);
+    return fork;
+}
+
+static int on_callee_response(void *context, nta_outgoing_t *onward, const sip_t *sip)
+{
+    struct sip_call *call = context;
+    int status = nta_outgoing_status(onward);
+    struct path *fork = sip && status > 100 && status < 300 ? learn_fork(call, sip, status >= 200) : NULL;
+
+    if (status / 100 == 2 && !fork)
+        status = 502;
+    else if (status > 100)
+        relay_response(call->b2bua, onward, call->invite);
+    if (status < 200)
+        return 0;
+    if (status < 300) {
+        call->forks[0] = *fork;
+        call->fork_count = 1;
+        relay_watch_session(call, sip);
+    }
+    nta_outgoing_destroy(onward);
+    call->onward = NULL;
+    if (status >= 300) {
+        call_end(call, SIP_END_UNANSWERED, status);
+        return 0;
+    }
+    nta_incoming_destroy(call->invite);
+    call->invite = NULL;
+    call->is_answered = true;
+    call->b2bua->events.answered(call->owner);
+    return 0;
+}
+
+/* The S-CSCF puts us first, by a name that we cannot check or by our address. */
+static bool is_own_route(const struct sip_settings *settings, const url_t *url)
+{
+    struct span host = span_of(url->url_host);
+    struct address address;
+    uint64_t port = USUAL_PORT;
+
+    if (span_starts(host, SPAN("[")))
+        host = span_after(span_head(host, host.len - 1), 1);
+    if (url->url_port)
+        number_parse(span_of(url->url_port), UINT16_MAX, &port);
+    return address_parse(host, &address) < 0 || (address_equal(&address, &settings->address) && port == settings->port);
+}
+
+void sip_call_forward(struct sip_call *call, const char *number, bool has_npdi, const char *routing_number)
+{
+    struct b2bua *b2bua = call->b2bua;
+    msg_t *request = nta_incoming_getrequest(call->invite);
+    const sip_t *sip = sip_object(request);
+    struct path path = {.route = sip->sip_route, .target = sip->sip_request->rq_url};
+
+    if (path.route && is_own_route(b2bua->settings, path.route->r_url))
+        path.route = path.route->r_next;
+    if (number)
+        path.target = identity_ported_uri(call->home, path.target, number, has_npdi, routing_number);
+    call_name_side(call, SIDE_CALLEE, NULL);
+    if (path.route || b2bua->settings->next_hop)
+        call->onward = relay_send(b2bua, relay_copy_request(call, request, SIDE_CALLEE, &path),
+                                  b2bua->settings->next_hop, on_callee_response, call);
+    msg_destroy(request);
+    if (!call->onward)
+        call_end(call, SIP_END_UNANSWERED, 480);
+}
+
+int b2bua_open(const struct sip_settings *settings, struct loop *loop, const struct sip_events *events,
+               uint32_t capacity, struct b2bua **opened)
+{
+    struct b2bua *b2bua = memory_alloc(sizeof *b2bua);
+
+    *b2bua = (struct b2bua){settings, loop, *events,
+                            .agent = sofia_open_agent(&settings->address, settings->port, false, on_message, b2bua)};
+    if (!b2bua->agent) {
+        free(b2bua);
+        return -EADDRINUSE;
+    }
+    su_home_init(b2bua->home);
+    b2bua->contact =
+        sip_contact_format(b2bua->home, "<sip:%s>", sofia_host_port(&settings->address, settings->port).text);
+    pool_init(&b2bua->calls, capacity, sizeof(struct sip_call));
+    hash_index_init(&b2bua->index, 0);
+    *opened = b2bua;
+    return 0;
+}
+
+void b2bua_close(struct b2bua *b2bua)
+{
+    nta_agent_destroy(b2bua->agent);
+    su_home_deinit(b2bua->home);
+    hash_index_free(&b2bua->index);
+    pool_free(&b2bua->calls);
+    free(b2bua);
+}
+
+struct sip_counters b2bua_counters(const struct b2bua *b2bua)
+{
+    usize_t messages = 0;
+    usize_t requests = 0;
+    usize_t responses = 0;
+
+    nta_agent_get_stats(b2bua->agent, NTATAG_S_BAD_MESSAGE_REF(messages), NTATAG_S_BAD_REQUEST_REF(requests),
+                        NTATAG_S_BAD_RESPONSE_REF(responses), TAG_END());
+    return (struct sip_counters){b2bua->untrusted, b2bua->malformed + messages + requests + responses};
+}

@@ -1,0 +1,57 @@
+/*
+ * A back-to-back agent with no policy of its own. Each side has its own Call-ID, Contact, Via and route set. Tags,
+ * sequence numbers, other headers and bodies pass through, so forks, PRACK, UPDATE and session timers work end to end.
+ */
+#pragma once
+
+#include "common/loop.h"
+#include "sig/sip/settings.h"
+
+/* The numbers are as they were written. All of it is valid only during the callback. */
+struct sip_invitation {
+    struct address source;
+    bool is_terminating, is_emergency, has_npdi;
+    struct span caller, callee, callee_context, served;
+    struct span routing_number, routing_context;
+    struct span icid;
+};
+
+enum sip_end {
+    SIP_END_UNANSWERED,
+    SIP_END_CALLER,
+    SIP_END_CALLEE,
+    SIP_END_LOST, /* the session timer ran out, or one side no longer knows the dialog */
+};
+
+struct sip_call;
+
+struct sip_events {
+    /* Must lead to sip_call_adopt() or sip_call_refuse() before it returns. */
+    void (*invited)(void *context, struct sip_call *call, const struct sip_invitation *invitation);
+    void (*announced)(void *owner, bool was_played);
+    void (*answered)(void *owner);
+    /* The call is gone. Not called for an end that the owner asks for. */
+    void (*ended)(void *owner, enum sip_end cause);
+    void *context;
+};
+
+struct sip_counters {
+    uint64_t untrusted, malformed;
+};
+
+struct b2bua;
+
+/* Call sip_start() first. */
+int b2bua_open(const struct sip_settings *settings, struct loop *loop, const struct sip_events *events,
+               uint32_t capacity, struct b2bua **opened);
+/* The owners must have ended their calls. */
+void b2bua_close(struct b2bua *b2bua);
+struct sip_counters b2bua_counters(const struct b2bua *b2bua);
+
+void sip_call_adopt(struct sip_call *call, void *owner);
+/* False, with no callback, when the caller has offered no media. */
+bool sip_call_announce(struct sip_call *call, const char *server, uint64_t limit_us);
+/* With no `number`, the Request-URI stays as it is. `routing_number` may be empty. It may call `ended` at once. */
+void sip_call_forward(struct sip_call *call, const char *number, bool has_npdi, const char *routing_number);
+/* Ends it at any stage: with this status before the answer, and with BYE both ways after it. */
+void sip_call_refuse(struct sip_call *call, int status);

@@ -1,0 +1,159 @@
+/* The table of calls, their dialogs, and their end. */
+#include "sig/sip/call.h"
+
+#include "common/hash.h"
+
+static uint32_t key_hash(enum side side, const char *id, const char *caller_tag)
+{
+    return (uint32_t)hash_bytes(hash_bytes(hash_secret() + side, span_of(id)), span_of(caller_tag));
+}
+
+void call_name_side(struct sip_call *call, enum side side, const char *id)
+{
+    char fresh[40];
+
+    snprintf(fresh, sizeof fresh, "%016lx%016lx", hash_random(), hash_random());
+    call->ids[side] = sip_call_id_make(call->home, id ? id : fresh);
+    hash_index_insert(&call->b2bua->index, key_hash(side, call->ids[side]->i_id, call->from->a_tag),
+                      pool_number(&call->b2bua->calls, call));
+}
+
+struct sip_call *call_create(struct b2bua *b2bua, const sip_t *invite)
+{
+    uint32_t number = pool_take(&b2bua->calls);
+    struct sip_call *call = pool_at(&b2bua->calls, number);
+
+    if (!number)
+        return NULL;
+    *call = (struct sip_call){.b2bua = b2bua, .last_cseq = {invite->sip_cseq->cs_seq}};
+    su_home_init(call->home);
+    call->from = sip_from_dup(call->home, invite->sip_from);
+    call->to = sip_to_dup(call->home, invite->sip_to);
+    call->invite_via[SIDE_CALLER] = sip_via_dup(call->home, invite->sip_via);
+    call_name_side(call, SIDE_CALLER, invite->sip_call_id->i_id);
+    call_learn_path(call, &call->caller, invite);
+    return call;
+}
+
+static struct sip_call *find_by(struct b2bua *b2bua, enum side side, const char *id, const char *caller_tag)
+{
+    struct hash_cursor cursor = hash_index_find(key_hash(side, id, caller_tag));
+
+    for (uint32_t number; caller_tag && (number = hash_index_next(&b2bua->index, &cursor));) {
+        struct sip_call *call = pool_at(&b2bua->calls, number);
+        if (call->ids[side] && !strcmp(call->ids[side]->i_id, id) && !strcmp(call->from->a_tag, caller_tag))
+            return call;
+    }
+    return NULL;
+}
+
+/* Where the caller's tag stands tells the sides apart, even of a call that passes through here twice. */
+struct sip_call *call_find(struct b2bua *b2bua, const sip_t *sip, enum side *side)
+{
+    for (*side = SIDE_CALLER; *side < SIDE_COUNT; ++*side) {
+        bool is_in_from = (*side == SIDE_CALLER) == (sip->sip_request != NULL);
+        struct sip_call *call =
+            find_by(b2bua, *side, sip->sip_call_id->i_id, is_in_from ? sip->sip_from->a_tag : sip->sip_to->a_tag);
+        if (call)
+            return call;
+    }
+    return NULL;
+}
+
+struct path *call_fork(struct sip_call *call, const char *tag)
+{
+    for (size_t i = 0; tag && i < call->fork_count; i++)
+        if (!strcmp(call->forks[i].tag, tag))
+            return &call->forks[i];
+    return NULL;
+}
+
+void call_learn_path(struct sip_call *call, struct path *path, const sip_t *sip)
+{
+    path->route = (sip->sip_request ? sip_route_fixdup : sip_route_reverse)(call->home, sip->sip_record_route);
+    if (sip->sip_status && !path->tag)
+        path->tag = su_strdup(call->home, sip->sip_to->a_tag);
+    if (sip->sip_contact || !path->target)
+        path->target = url_hdup(call->home, sip->sip_contact  ? sip->sip_contact->m_url
+                                            : sip->sip_status ? sip->sip_to->a_url
+                                                              : sip->sip_from->a_url);
+}
+
+msg_t *call_new_request(struct sip_call *call, enum side toward, const struct path *path, sip_method_t method,
+                        uint32_t cseq)
+{
+    msg_t *request = nta_msg_create(call->b2bua->agent, 0);
+    su_home_t *home = msg_home(request);
+    sip_to_t *called = sip_to_dup(home, toward == SIDE_MEDIA ? call->media_to : call->to);
+    const char *tag = toward == SIDE_CALLER ? call->forks[0].tag : path->tag;
+
+    if (tag)
+        sip_to_tag(home, called, tag);
+    sip_add_tl(request, sip_object(request),
+               SIPTAG_REQUEST(sip_request_create(home, method, NULL, (const url_string_t *)path->target, NULL)),
+               SIPTAG_ROUTE(path->route), SIPTAG_MAX_FORWARDS_STR("70"),
+               SIPTAG_FROM(toward == SIDE_CALLER ? called : call->from),
+               SIPTAG_TO(toward == SIDE_CALLER ? call->from : called), SIPTAG_CALL_ID(call->ids[toward]),
+               SIPTAG_CSEQ(sip_cseq_create(home, cseq, method, NULL)), TAG_END());
+    return request;
+}
+
+static int forget_when_final(void *context UNUSED, nta_outgoing_t *request, const sip_t *sip UNUSED)
+{
+    if (nta_outgoing_status(request) >= 200)
+        nta_outgoing_destroy(request);
+    return 0;
+}
+
+void call_send(struct sip_call *call, msg_t *request)
+{
+    relay_send(call->b2bua, request, NULL, forget_when_final, NULL);
+}
+
+void call_hang_up(struct sip_call *call)
+{
+    if (!call->is_answered)
+        return;
+    call_send(call, call_new_request(call, SIDE_CALLEE, call->forks, sip_method_bye, call->last_cseq[SIDE_CALLER] + 1));
+    call_send(call,
+              call_new_request(call, SIDE_CALLER, &call->caller, sip_method_bye, call->last_cseq[SIDE_CALLEE] + 1));
+}
+
+/* A 2xx that crosses the CANCEL finds no call, and so gets an ACK and a BYE. */
+void call_end(struct sip_call *call, int cause, int status)
+{
+    struct b2bua *b2bua = call->b2bua;
+    uint32_t number = pool_number(&b2bua->calls, call);
+    void *owner = call->owner;
+
+    early_media_stop(call);
+    if (call->onward) {
+        nta_outgoing_cancel(call->onward);
+        nta_outgoing_destroy(call->onward);
+    }
+    if (call->invite) {
+        if (nta_incoming_status(call->invite) < 200)
+            nta_incoming_treply(call->invite, status, status == 402 ? "Payment Required" : sip_status_phrase(status),
+                                TAG_IF(status == 503, SIPTAG_RETRY_AFTER_STR("5")), TAG_END());
+        nta_incoming_destroy(call->invite);
+    }
+    timer_stop(&b2bua->loop->timers, &call->timer);
+    for (enum side side = 0; side < SIDE_COUNT; side++)
+        if (call->ids[side])
+            hash_index_remove(&b2bua->index, key_hash(side, call->ids[side]->i_id, call->from->a_tag), number);
+    su_home_deinit(call->home);
+    pool_give(&b2bua->calls, number);
+    if (cause >= 0 && owner)
+        b2bua->events.ended(owner, (enum sip_end)cause);
+}
+
+void sip_call_refuse(struct sip_call *call, int status)
+{
+    call_hang_up(call);
+    call_end(call, -1, status);
+}
+
+void sip_call_adopt(struct sip_call *call, void *owner)
+{
+    call->owner = owner;
+}

@@ -1,0 +1,73 @@
+#include "sig/sip/root.h"
+
+#include <sofia-sip/su_log.h>
+#include <sofia-sip/tport_tag.h>
+
+#include "common/clock.h"
+#include "common/log.h"
+#include "common/socket.h"
+#include "sig/sip/sofia.h"
+
+#define MESSAGE_MAX (64 * KIB)
+#define SOCKET_BUFFER (4 * MIB)
+#define TCP_QUEUE 1000
+#define RINGING_MAX_MS 185000
+
+static su_root_t *root;
+
+/* Its log quotes what peers send, and the counters say what matters. */
+static void stay_quiet(void *stream UNUSED, const char *format UNUSED, va_list args UNUSED)
+{
+}
+
+static int wake(su_root_magic_t *magic UNUSED, su_wait_t *wait UNUSED, su_wakeup_arg_t *argument UNUSED)
+{
+    return 0;
+}
+
+void sip_start(struct loop *loop)
+{
+    su_wait_t wait;
+
+    su_init();
+    su_log_redirect(NULL, stay_quiet, NULL);
+    root = su_root_create(NULL);
+    su_root_threading(root, false);
+    su_wait_create(&wait, loop->fd, SU_WAIT_IN);
+    su_root_register(root, &wait, wake, NULL, 0);
+}
+
+void sip_turn(struct loop *loop, int longest_ms)
+{
+    su_root_step(root, loop_patience_ms(loop, longest_ms));
+    loop_turn(loop, 0);
+}
+
+struct host_port sofia_host_port(const struct address *address, uint32_t port)
+{
+    struct host_port out;
+
+    snprintf(out.text, sizeof out.text, address_is_v4(address) ? "%s:%u" : "[%s]:%u", address_text(address).text, port);
+    return out;
+}
+
+nta_agent_t *sofia_open_agent(const struct address *address, uint32_t port, bool is_endpoint, nta_message_f *callback,
+                              void *context)
+{
+    char url[sizeof(struct host_port) + 32];
+
+    snprintf(url, sizeof url, "sip:%s", sofia_host_port(address, port).text);
+    nta_agent_t *agent = nta_agent_create(
+        root, URL_STRING_MAKE(url), callback, context, NTATAG_UA(is_endpoint), NTATAG_MAXSIZE(MESSAGE_MAX),
+        NTATAG_CANCEL_487(true), NTATAG_TIMEOUT_408(true), NTATAG_PASS_408(true), NTATAG_TIMER_C(RINGING_MAX_MS),
+        NTATAG_SERVER_RPORT(1), TPTAG_UDP_RMEM(SOCKET_BUFFER), TPTAG_UDP_WMEM(SOCKET_BUFFER),
+        TPTAG_QUEUESIZE(TCP_QUEUE), TAG_END());
+    if (!agent)
+        log_error("cannot serve SIP on %s; is it in use?", sofia_host_port(address, port).text);
+    return agent;
+}
+
+struct address sofia_source(msg_t *message)
+{
+    return socket_host(msg_addrinfo(message)->ai_addr);
+}

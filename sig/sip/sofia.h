@@ -1,0 +1,34 @@
+/* What the files on Sofia-SIP share. */
+#pragma once
+
+#define NTA_AGENT_MAGIC_T void
+#define NTA_INCOMING_MAGIC_T void
+#define NTA_OUTGOING_MAGIC_T void
+#define NTA_LEG_MAGIC_T void
+
+#include <sofia-sip/msg_addr.h>
+#include <sofia-sip/msg_header.h>
+#include <sofia-sip/nta.h>
+#include <sofia-sip/nta_stateless.h>
+#include <sofia-sip/sip_header.h>
+#include <sofia-sip/sip_status.h>
+#include <sofia-sip/sip_util.h>
+#include <stdio.h>
+
+#include "common/address.h"
+
+struct host_port {
+    char text[ADDRESS_TEXT_MAX + 16];
+};
+
+struct host_port sofia_host_port(const struct address *address, uint32_t port);
+/* On UDP and TCP. One that is no endpoint leaves 2xx responses and their ACKs to the caller. Logs its failure. */
+nta_agent_t *sofia_open_agent(const struct address *address, uint32_t port, bool is_endpoint, nta_message_f *callback,
+                              void *context);
+struct address sofia_source(msg_t *message);
+
+static inline bool sofia_has_sdp(const sip_t *sip)
+{
+    return sip->sip_payload && sip->sip_content_type &&
+           span_equal_nocase(span_of(sip->sip_content_type->c_type), SPAN("application/sdp"));
+}
