@@ -20,9 +20,17 @@ static int read_uri(struct config_value value, const struct config_field *field,
 {
     struct span uri = config_text(value);
 
-    if (!span_starts_nocase(uri, SPAN("sip:")) || uri.len < 5 || span_find(uri, ' ') < uri.len ||
+    struct span rest = span_after(uri, 4);
+    struct span host = span_cut(&rest, ';');
+    struct address address;
+
+    if (span_find(host, '@') < host.len)
+        span_cut(&host, '@');
+    bool is_bracketed = span_starts(host, SPAN("["));
+    host = span_after(span_head(host, span_find(host, is_bracketed ? ']' : ':')), is_bracketed);
+    if (!span_starts_nocase(uri, SPAN("sip:")) || address_parse(host, &address) < 0 || span_find(uri, ' ') < uri.len ||
         text_plain_len(uri) < uri.len)
-        return config_expected(value, "a SIP URI such as sip:192.0.2.7:5060");
+        return config_expected(value, "a SIP URI with an IP address, such as sip:192.0.2.7:5060");
     return config_string(value, field, out);
 }
 

@@ -30,6 +30,7 @@ struct playback {
     nta_leg_t *leg;
     nta_incoming_t *invite; /* until it is acknowledged */
     struct timer timer;
+    char next_hop[sizeof(struct host_port) + 32];
     size_t frame;
     uint64_t seed; /* for the source id, and the first timestamp and sequence number */
 };
@@ -37,7 +38,8 @@ struct playback {
 static void stop(struct playback *playback, bool says_bye)
 {
     if (says_bye)
-        nta_outgoing_destroy(nta_outgoing_tcreate(playback->leg, NULL, NULL, NULL, SIP_METHOD_BYE, NULL, TAG_END()));
+        nta_outgoing_destroy(nta_outgoing_tcreate(playback->leg, NULL, NULL, URL_STRING_MAKE(playback->next_hop),
+                                                  SIP_METHOD_BYE, NULL, TAG_END()));
     timer_stop(&playback->announcer->loop->timers, &playback->timer);
     nta_incoming_destroy(playback->invite);
     nta_leg_destroy(playback->leg);
@@ -112,6 +114,10 @@ static void start(struct announcer *announcer, msg_t *message, sip_t *sip, const
 
     *playback = (struct playback){announcer, *agreement, .timer.expire = send_frame, .seed = hash_random()};
     announcer->playing++;
+    struct sip_peer peer = sofia_peer(message);
+    const url_t *first = sip->sip_record_route ? sip->sip_record_route->r_url : sip->sip_contact->m_url;
+    span_to_string(span_of((const char *)sofia_next_hop(msg_home(message), first, &peer)), playback->next_hop,
+                   sizeof playback->next_hop);
     playback->leg = nta_leg_tcreate(announcer->agent, on_request, playback, SIPTAG_CALL_ID(sip->sip_call_id),
                                     SIPTAG_FROM(sip->sip_to), SIPTAG_TO(sip->sip_from),
                                     NTATAG_REMOTE_CSEQ(sip->sip_cseq->cs_seq), TAG_END());

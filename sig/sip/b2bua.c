@@ -7,11 +7,11 @@
 #include "sig/sip/call.h"
 
 #define ALLOWED "INVITE, ACK, CANCEL, BYE, OPTIONS, PRACK, UPDATE, INFO"
-#define USUAL_PORT 5060
 
 static void reply(struct b2bua *b2bua, msg_t *request, int status)
 {
-    if (sip_object(request)->sip_request->rq_method == sip_method_ack)
+    /* With maddr, the answer would go to a third party. */
+    if (sip_object(request)->sip_request->rq_method == sip_method_ack || sip_object(request)->sip_via->v_maddr)
         msg_destroy(request);
     else
         nta_msg_treply(b2bua->agent, request, status, sip_status_phrase(status),
@@ -29,7 +29,7 @@ static int on_caller_cancel(void *context, nta_incoming_t *invite UNUSED, const 
 static void take_invite(struct b2bua *b2bua, msg_t *request, sip_t *sip)
 {
     struct sip_invitation invitation = {.source = sofia_source(request)};
-    struct sip_call *call = call_create(b2bua, sip);
+    struct sip_call *call = call_create(b2bua, request);
 
     if (!call) {
         reply(b2bua, request, 503);
@@ -107,7 +107,7 @@ static struct path *learn_fork(struct sip_call *call, const sip_t *sip, bool is_
         *(fork = &call->forks[call->fork_count - 1]) = (struct path){0};
     }
     if (fork)
-        call_learn_path(call, fork, sip);
+        call_learn_onward_path(call, fork);
     return fork;
 }
 
@@ -144,15 +144,11 @@ static int on_callee_response(void *context, nta_outgoing_t *onward, const sip_t
 /* The S-CSCF puts us first, by a name that we cannot check or by our address. */
 static bool is_own_route(const struct sip_settings *settings, const url_t *url)
 {
-    struct span host = span_of(url->url_host);
     struct address address;
-    uint64_t port = USUAL_PORT;
-
-    if (span_starts(host, SPAN("[")))
-        host = span_after(span_head(host, host.len - 1), 1);
+    uint64_t port = SIP_DEFAULT_PORT;
     if (url->url_port)
         number_parse(span_of(url->url_port), UINT16_MAX, &port);
-    return address_parse(host, &address) < 0 || (address_equal(&address, &settings->address) && port == settings->port);
+    return !sofia_address_of(url, &address) || (address_equal(&address, &settings->address) && port == settings->port);
 }
 
 void sip_call_forward(struct sip_call *call, const char *number, bool has_npdi, const char *routing_number)
@@ -160,16 +156,17 @@ void sip_call_forward(struct sip_call *call, const char *number, bool has_npdi, 
     struct b2bua *b2bua = call->b2bua;
     msg_t *request = nta_incoming_getrequest(call->invite);
     const sip_t *sip = sip_object(request);
-    struct path path = {.route = sip->sip_route, .target = sip->sip_request->rq_url};
+    struct path path = {.route = sip->sip_route, .target = sip->sip_request->rq_url, .peer = call->caller.peer};
 
     if (path.route && is_own_route(b2bua->settings, path.route->r_url))
         path.route = path.route->r_next;
     if (number)
         path.target = identity_ported_uri(call->home, path.target, number, has_npdi, routing_number);
     call_name_side(call, SIDE_CALLEE, NULL);
-    if (path.route || b2bua->settings->next_hop)
-        call->onward = relay_send(b2bua, relay_copy_request(call, request, SIDE_CALLEE, &path),
-                                  b2bua->settings->next_hop, on_callee_response, call);
+    msg_t *copy = relay_copy_request(call, request, SIDE_CALLEE, &path);
+    if (!path.route)
+        path.target = b2bua->settings->next_hop ? url_make(call->home, b2bua->settings->next_hop) : NULL;
+    call->onward = relay_send(b2bua, copy, &path, on_callee_response, call);
     msg_destroy(request);
     if (!call->onward)
         call_end(call, SIP_END_UNANSWERED, 480);

@@ -18,8 +18,9 @@ void call_name_side(struct sip_call *call, enum side side, const char *id)
                       pool_number(&call->b2bua->calls, call));
 }
 
-struct sip_call *call_create(struct b2bua *b2bua, const sip_t *invite)
+struct sip_call *call_create(struct b2bua *b2bua, msg_t *request)
 {
+    const sip_t *invite = sip_object(request);
     uint32_t number = pool_take(&b2bua->calls);
     struct sip_call *call = pool_at(&b2bua->calls, number);
 
@@ -31,7 +32,7 @@ struct sip_call *call_create(struct b2bua *b2bua, const sip_t *invite)
     call->to = sip_to_dup(call->home, invite->sip_to);
     call->invite_via[SIDE_CALLER] = sip_via_dup(call->home, invite->sip_via);
     call_name_side(call, SIDE_CALLER, invite->sip_call_id->i_id);
-    call_learn_path(call, &call->caller, invite);
+    call_learn_path(call, &call->caller, request);
     return call;
 }
 
@@ -68,8 +69,11 @@ struct path *call_fork(struct sip_call *call, const char *tag)
     return NULL;
 }
 
-void call_learn_path(struct sip_call *call, struct path *path, const sip_t *sip)
+void call_learn_path(struct sip_call *call, struct path *path, msg_t *message)
 {
+    const sip_t *sip = sip_object(message);
+
+    path->peer = sofia_peer(message);
     path->route = (sip->sip_request ? sip_route_fixdup : sip_route_reverse)(call->home, sip->sip_record_route);
     if (sip->sip_status && !path->tag)
         path->tag = su_strdup(call->home, sip->sip_to->a_tag);
@@ -77,6 +81,14 @@ void call_learn_path(struct sip_call *call, struct path *path, const sip_t *sip)
         path->target = url_hdup(call->home, sip->sip_contact  ? sip->sip_contact->m_url
                                             : sip->sip_status ? sip->sip_to->a_url
                                                               : sip->sip_from->a_url);
+}
+
+void call_learn_onward_path(struct sip_call *call, struct path *path)
+{
+    msg_t *response = nta_outgoing_getresponse(call->onward);
+
+    call_learn_path(call, path, response);
+    msg_destroy(response);
 }
 
 msg_t *call_new_request(struct sip_call *call, enum side toward, const struct path *path, sip_method_t method,
@@ -105,18 +117,36 @@ static int forget_when_final(void *context UNUSED, nta_outgoing_t *request, cons
     return 0;
 }
 
-void call_send(struct sip_call *call, msg_t *request)
+void call_send(struct sip_call *call, const struct path *path, msg_t *request)
 {
-    relay_send(call->b2bua, request, NULL, forget_when_final, NULL);
+    relay_send(call->b2bua, request, path, forget_when_final, NULL);
+}
+
+void call_send_own(struct sip_call *call, enum side toward, const struct path *path, sip_method_t method, uint32_t cseq)
+{
+    call_send(call, path, call_new_request(call, toward, path, method, cseq));
+}
+
+void call_dismiss(struct b2bua *b2bua, msg_t *response)
+{
+    const sip_t *sip = sip_object(response);
+    struct sip_call call = {
+        .b2bua = b2bua, .from = sip->sip_from, .to = sip->sip_to, .ids[SIDE_CALLEE] = sip->sip_call_id};
+
+    su_home_init(call.home);
+    call_learn_path(&call, call.forks, response);
+    call_send_own(&call, SIDE_CALLEE, call.forks, sip_method_ack, sip->sip_cseq->cs_seq);
+    /* What numbers its early dialog has used is no longer known. */
+    call_send_own(&call, SIDE_CALLEE, call.forks, sip_method_bye, INT32_MAX);
+    su_home_deinit(call.home);
 }
 
 void call_hang_up(struct sip_call *call)
 {
     if (!call->is_answered)
         return;
-    call_send(call, call_new_request(call, SIDE_CALLEE, call->forks, sip_method_bye, call->last_cseq[SIDE_CALLER] + 1));
-    call_send(call,
-              call_new_request(call, SIDE_CALLER, &call->caller, sip_method_bye, call->last_cseq[SIDE_CALLEE] + 1));
+    call_send_own(call, SIDE_CALLEE, call->forks, sip_method_bye, call->last_cseq[SIDE_CALLER] + 1);
+    call_send_own(call, SIDE_CALLER, &call->caller, sip_method_bye, call->last_cseq[SIDE_CALLEE] + 1);
 }
 
 /* A 2xx that crosses the CANCEL finds no call, and so gets an ACK and a BYE. */

@@ -22,6 +22,7 @@ struct path {
     const char *tag; /* of the called end */
     sip_route_t *route;
     const url_t *target;
+    struct sip_peer peer;
 };
 
 struct b2bua {
@@ -58,23 +59,30 @@ struct sip_call {
 };
 
 /* call.c */
-struct sip_call *call_create(struct b2bua *b2bua, const sip_t *invite);
+struct sip_call *call_create(struct b2bua *b2bua, msg_t *request);
 void call_name_side(struct sip_call *call, enum side side, const char *id);
 /* The call of a message that has come, and the side that it came from. */
 struct sip_call *call_find(struct b2bua *b2bua, const sip_t *sip, enum side *side);
 struct path *call_fork(struct sip_call *call, const char *tag);
-void call_learn_path(struct sip_call *call, struct path *path, const sip_t *sip);
+void call_learn_path(struct sip_call *call, struct path *path, msg_t *message);
+/* From the latest response to the INVITE. */
+void call_learn_onward_path(struct sip_call *call, struct path *path);
 /* A request of our own in a dialog that the caller began, or as if it had. */
 msg_t *call_new_request(struct sip_call *call, enum side toward, const struct path *path, sip_method_t method,
                         uint32_t cseq);
-void call_send(struct sip_call *call, msg_t *request);
+void call_send(struct sip_call *call, const struct path *path, msg_t *request);
+void call_send_own(struct sip_call *call, enum side toward, const struct path *path, sip_method_t method,
+                   uint32_t cseq);
+/* ACK and BYE for a 2xx that nobody wants. */
+void call_dismiss(struct b2bua *b2bua, msg_t *response);
 /* Tells the owner, unless `cause` is negative. A caller that still waits gets `status`. */
 void call_end(struct sip_call *call, int cause, int status);
 void call_hang_up(struct sip_call *call);
 
 /* relay.c */
 msg_t *relay_copy_request(struct sip_call *call, msg_t *request, enum side toward, const struct path *path);
-nta_outgoing_t *relay_send(struct b2bua *b2bua, msg_t *request, const char *fallback, nta_response_f *callback,
+/* To the path's first route, else to its target. */
+nta_outgoing_t *relay_send(struct b2bua *b2bua, msg_t *request, const struct path *path, nta_response_f *callback,
                            void *context);
 void relay_response(struct b2bua *b2bua, nta_outgoing_t *from, nta_incoming_t *to);
 void relay_in_dialog(struct sip_call *call, enum side side, msg_t *request);

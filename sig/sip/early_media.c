@@ -7,13 +7,13 @@
 void early_media_stop(struct sip_call *call)
 {
     if (call->media.tag)
-        call_send(call, call_new_request(call, SIDE_MEDIA, &call->media, sip_method_bye, 2));
+        call_send_own(call, SIDE_MEDIA, &call->media, sip_method_bye, 2);
     call->media.tag = NULL;
 }
 
 void early_media_acknowledge(struct sip_call *call)
 {
-    call_send(call, call_new_request(call, SIDE_MEDIA, &call->media, sip_method_ack, 1));
+    call_send_own(call, SIDE_MEDIA, &call->media, sip_method_ack, 1);
 }
 
 static void finish(struct sip_call *call, bool was_played)
@@ -42,7 +42,7 @@ static int on_response(void *context, nta_outgoing_t *onward, const sip_t *sip)
     if (status < 200)
         return 0;
     if (status < 300 && sip && sip->sip_to->a_tag) {
-        call_learn_path(call, &call->media, sip);
+        call_learn_onward_path(call, &call->media);
         early_media_acknowledge(call);
     }
     bool plays = call->media.tag && sofia_has_sdp(sip);
@@ -85,7 +85,7 @@ bool sip_call_announce(struct sip_call *call, const char *server, uint64_t limit
         msg_t *request = call_new_request(call, SIDE_MEDIA, &call->media, sip_method_invite, 1);
         sip_add_tl(request, sip_object(request), SIPTAG_CONTACT(call->b2bua->contact),
                    SIPTAG_CONTENT_TYPE(offer->sip_content_type), SIPTAG_PAYLOAD(offer->sip_payload), TAG_END());
-        call->onward = relay_send(call->b2bua, request, NULL, on_response, call);
+        call->onward = relay_send(call->b2bua, request, &call->media, on_response, call);
     }
     msg_destroy(invite);
     call->announcement_limit_us = limit_us;

@@ -49,13 +49,16 @@ msg_t *relay_copy_request(struct sip_call *call, msg_t *request, enum side towar
     return copy;
 }
 
-nta_outgoing_t *relay_send(struct b2bua *b2bua, msg_t *request, const char *fallback, nta_response_f *callback,
+nta_outgoing_t *relay_send(struct b2bua *b2bua, msg_t *request, const struct path *path, nta_response_f *callback,
                            void *context)
 {
     const sip_t *sip = sip_object(request);
-    const url_string_t *next = sip->sip_route ? (const url_string_t *)sip->sip_route->r_url : URL_STRING_MAKE(fallback);
+    const url_string_t *next =
+        sip->sip_request && path->target
+            ? sofia_next_hop(msg_home(request), path->route ? path->route->r_url : path->target, &path->peer)
+            : NULL;
 
-    if (!sip->sip_request) {
+    if (!next) {
         msg_destroy(request);
         return NULL;
     }
@@ -171,11 +174,11 @@ static int on_cancel(void *context, nta_incoming_t *incoming UNUSED, const sip_t
     return 0;
 }
 
-static void pass_on(struct sip_call *call, nta_incoming_t *incoming, msg_t *copy)
+static void pass_on(struct sip_call *call, nta_incoming_t *incoming, const struct path *path, msg_t *copy)
 {
     struct pair *pair = memory_alloc(sizeof *pair);
 
-    *pair = (struct pair){call->b2bua, incoming, relay_send(call->b2bua, copy, NULL, on_response, pair)};
+    *pair = (struct pair){call->b2bua, incoming, relay_send(call->b2bua, copy, path, on_response, pair)};
     if (pair->outgoing) {
         nta_incoming_bind(incoming, on_cancel, pair);
         return;
@@ -210,7 +213,7 @@ void relay_in_dialog(struct sip_call *call, enum side side, msg_t *request)
 
     if (method == sip_method_ack) {
         if (fork && side != SIDE_MEDIA)
-            call_send(call, relay_copy_request(call, request, !side, onward));
+            call_send(call, onward, relay_copy_request(call, request, !side, onward));
         msg_destroy(request);
         return;
     }
@@ -232,7 +235,7 @@ void relay_in_dialog(struct sip_call *call, enum side side, msg_t *request)
         call->invite_via[side] = sip_via_dup(call->home, sip->sip_via);
         nta_incoming_treply(incoming, SIP_100_TRYING, TAG_END());
     }
-    pass_on(call, incoming, relay_copy_request(call, request, !side, onward));
+    pass_on(call, incoming, onward, relay_copy_request(call, request, !side, onward));
     if (method == sip_method_bye && call->is_answered)
         call_end(call, side == SIDE_CALLER ? SIP_END_CALLER : SIP_END_CALLEE, 0);
     else if (method == sip_method_bye && side == SIDE_CALLER && call->fork_count == 1)
@@ -250,15 +253,15 @@ void relay_stray_answer(struct b2bua *b2bua, msg_t *response)
     } else if (call && side != SIDE_MEDIA && call->is_answered && path_to(call, SIDE_CALLEE, sip) &&
                call->invite_via[!side]) {
         msg_t *copy = copy_across(b2bua, response);
-        /* Sending takes the first Via off. */
-        sip_add_tl(copy, sip_object(copy), SIPTAG_VIA_STR("SIP/2.0/UDP invalid"), SIPTAG_VIA(call->invite_via[!side]),
+        /* Each Via goes in front, and sending takes the first one off. */
+        sip_add_tl(copy, sip_object(copy), SIPTAG_VIA(call->invite_via[!side]), SIPTAG_VIA_STR("SIP/2.0/UDP invalid"),
                    SIPTAG_CALL_ID(call->ids[!side]),
                    TAG_IF(side == SIDE_CALLEE, SIPTAG_RECORD_ROUTE((sip_record_route_t *)call->caller.route)),
                    TAG_END());
         sip_complete_message(copy);
         nta_msg_tsend(b2bua->agent, copy, NULL, TAG_END());
-    } else if (!nta_msg_ackbye(b2bua->agent, response)) {
-        return;
+    } else {
+        call_dismiss(b2bua, response);
     }
     msg_destroy(response);
 }

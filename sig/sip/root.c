@@ -5,6 +5,7 @@
 
 #include "common/clock.h"
 #include "common/log.h"
+#include "common/number.h"
 #include "common/socket.h"
 #include "sig/sip/sofia.h"
 
@@ -65,6 +66,42 @@ nta_agent_t *sofia_open_agent(const struct address *address, uint32_t port, bool
     if (!agent)
         log_error("cannot serve SIP on %s; is it in use?", sofia_host_port(address, port).text);
     return agent;
+}
+
+static uint32_t port_of(const char *text, uint32_t otherwise)
+{
+    uint64_t port;
+    return number_parse(span_of(text), UINT16_MAX, &port) < 0 ? otherwise : (uint32_t)port;
+}
+
+struct sip_peer sofia_peer(msg_t *message)
+{
+    const sip_t *sip = sip_object(message);
+
+    return (struct sip_peer){sofia_source(message), sip->sip_request ? port_of(sip->sip_via->v_port, SIP_DEFAULT_PORT)
+                                                                     : ntohs(msg_addr(message)->su_port)};
+}
+
+bool sofia_address_of(const url_t *url, struct address *address)
+{
+    struct span host = span_of(url->url_host);
+
+    if (span_starts(host, SPAN("[")))
+        host = span_after(span_head(host, host.len - 1), 1);
+    return !address_parse(host, address);
+}
+
+const url_string_t *sofia_next_hop(su_home_t *home, const url_t *url, const struct sip_peer *peer)
+{
+    struct address address;
+    bool is_numeric = sofia_address_of(url, &address);
+    uint32_t port = port_of(url->url_port, is_numeric ? SIP_DEFAULT_PORT : peer->port);
+    char transport[8] = "";
+
+    url_param(url->url_params, "transport", transport, sizeof transport);
+    return (const url_string_t *)(su_sprintf(
+        home, "sip:%s%s", sofia_host_port(is_numeric ? &address : &peer->address, port).text,
+        span_equal_nocase(span_of(transport), SPAN("tcp")) ? ";transport=tcp" : ""));
 }
 
 struct address sofia_source(msg_t *message)

@@ -21,6 +21,20 @@ struct host_port {
     char text[ADDRESS_TEXT_MAX + 16];
 };
 
+/* Where a message came from, and so where that peer takes messages. */
+struct sip_peer {
+    struct address address;
+    uint32_t port;
+};
+
+struct sip_peer sofia_peer(msg_t *message);
+/* False when the host is a name. */
+bool sofia_address_of(const url_t *url, struct address *address);
+/*
+ * Where to send a request for `url`. A name is left for `peer` to resolve: Sofia's resolver can spin for ever when it
+ * has no route to a name server, and on the ISC interface every name leads back to the S-CSCF.
+ */
+const url_string_t *sofia_next_hop(su_home_t *home, const url_t *url, const struct sip_peer *peer);
 struct host_port sofia_host_port(const struct address *address, uint32_t port);
 /* On UDP and TCP. One that is no endpoint leaves 2xx responses and their ACKs to the caller. Logs its failure. */
 nta_agent_t *sofia_open_agent(const struct address *address, uint32_t port, bool is_endpoint, nta_message_f *callback,

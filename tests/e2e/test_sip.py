@@ -106,6 +106,16 @@ def test_forks_prack_update_and_hold_pass_through(exchange):
     assert [record["cause"] for record in exchange.records()] == ["callee"]
 
 
+def test_a_route_by_name_leads_back_to_the_sender(exchange):
+    caller = exchange.open().caller
+    sent = caller.invite(NUMBER, Route="<sip:as.lab.example;lr>, <sip:dialog-7@scscf.lab.example;lr>")
+    invite = caller.expect("INVITE")
+    assert invite.all("Route") == ["<sip:dialog-7@scscf.lab.example;lr>"]
+    caller.reply(invite, 480)
+    caller.expect("ACK")
+    exchange.be_refused(sent, 480)
+
+
 def test_a_session_that_is_not_refreshed_ends(exchange):
     exchange.open().caller.invite(NUMBER, Supported="timer", Session_Expires=1)
     invite, answer = exchange.connect({"Session_Expires": "1;refresher=uac"})
