@@ -132,11 +132,19 @@ static void on_field(void *data, size_t len, void *context)
     sheet->ends[sheet->fields++] = sheet->text.len;
 }
 
+/* A spreadsheet's error cell, such as #N/A or #REF!, is none. */
+static bool is_comment(struct span first)
+{
+    bool is_error = first.len > 1 && span_find(first, ' ') == first.len &&
+                    (span_equal(first, SPAN("#N/A")) || strchr("!?", first.data[first.len - 1]));
+    return span_starts(first, SPAN("#")) && !is_error;
+}
+
 static void on_row_end(int terminator UNUSED, void *context)
 {
     struct sheet *sheet = context;
 
-    if (sheet->text.len && sheet->text.data[0] != '#' && sheet->header_fields)
+    if (sheet->text.len && !is_comment(field_at(sheet, 0)) && sheet->header_fields)
         sheet->error = take_row(sheet);
     else if (!sheet->header_fields && is_header(sheet))
         sheet->error = take_header(sheet);

@@ -49,6 +49,13 @@ static int route_position(struct loading *loading, const char *routing_number)
     return (int)table->routing_count - 1;
 }
 
+/* A point can separate digits, but one alone comes from a spreadsheet: 447700900011.0 */
+static bool is_decimal(struct span cell)
+{
+    struct span fraction = span_after(cell, span_find(cell, '.'));
+    return fraction.len && span_find(span_after(fraction, 1), '.') == fraction.len - 1;
+}
+
 static int take_row(const struct sheet_row *row, void *context)
 {
     struct loading *loading = context;
@@ -57,6 +64,9 @@ static int take_row(const struct sheet_row *row, void *context)
     char number[IDENTITY_DIGITS_MAX + 1];
     char routing_number[ROUTING_NUMBER_SIZE] = PORTED_IN_MARK;
 
+    for (size_t column = COLUMN_NUMBER; column <= COLUMN_ROUTING; column++)
+        if (is_decimal(row->cells[column]))
+            return sheet_reject(row, column, "digits (format the column as text and export again)");
     if (plan_normalize(loading->plan, row->cells[COLUMN_NUMBER], SPAN_NONE, number) != NUMBER_NATIONAL)
         return sheet_reject(row, COLUMN_NUMBER, "a number of this country, with its country code or national prefix");
     if (!span_equal_nocase(routing, SPAN(PORTED_IN_MARK)) &&

@@ -10,7 +10,7 @@
 #include "sig/diameter/diameter.h"
 
 /* Also how soon a top-up by another process is noticed. */
-#define TEND_EVERY_MS 50
+#define TEND_EVERY_MS 20
 
 /* All requests that came during the last commit share the next one. */
 static void serve_group(struct ocs *ocs, const struct letters *letters)

@@ -67,7 +67,7 @@ static int plain_socket_of(const char *connection)
 
     span_cut(&rest, '<');
     span_cut(&rest, '-');
-    return memchr(flags.data, 'T', flags.len) || number_parse(span_cut(&rest, ')'), INT32_MAX, &fd) ? -1 : (int)fd;
+    return span_find(flags, 'T') < flags.len || number_parse(span_cut(&rest, ')'), INT32_MAX, &fd) ? -1 : (int)fd;
 }
 
 static void send_error(int fd, const struct msg_hdr *request, char *code)

@@ -106,7 +106,7 @@ msg_t *call_new_request(struct sip_call *call, enum side toward, const struct pa
                SIPTAG_ROUTE(path->route), SIPTAG_MAX_FORWARDS_STR("70"),
                SIPTAG_FROM(toward == SIDE_CALLER ? called : call->from),
                SIPTAG_TO(toward == SIDE_CALLER ? call->from : called), SIPTAG_CALL_ID(call->ids[toward]),
-               SIPTAG_CSEQ(sip_cseq_create(home, cseq, method, NULL)), TAG_END());
+               SIPTAG_CSEQ(sip_cseq_create(home, cseq, (unsigned)method, NULL)), TAG_END());
     return request;
 }
 

@@ -42,14 +42,13 @@ static struct span number_in(su_home_t *home, const sip_contact_t *address)
 static void read_header(su_home_t *home, const sip_unknown_t *header, struct sip_invitation *invitation)
 {
     struct span name = span_of(header->un_name);
-    struct span session_case = SPAN_NONE;
 
     if (span_equal_nocase(name, SPAN("P-Asserted-Identity")) && !invitation->caller.len) {
         invitation->caller = number_in(home, sip_contact_make(home, header->un_value));
     } else if (span_equal_nocase(name, SPAN("P-Served-User"))) {
         const sip_contact_t *served = sip_contact_make(home, header->un_value);
         invitation->served = number_in(home, served);
-        session_case = span_of(served ? msg_params_find(served->m_params, "sescase") : NULL);
+        struct span session_case = span_of(served ? msg_params_find(served->m_params, "sescase") : NULL);
         invitation->is_terminating = span_equal_nocase(session_case, SPAN("term"));
     } else if (span_equal_nocase(name, SPAN("P-Charging-Vector")) &&
                find_parameter(span_of(header->un_value), SPAN("icid-value"), &invitation->icid) &&

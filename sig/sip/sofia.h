@@ -43,6 +43,6 @@ struct address sofia_source(msg_t *message);
 
 static inline bool sofia_has_sdp(const sip_t *sip)
 {
-    return sip->sip_payload && sip->sip_content_type &&
+    return sip && sip->sip_payload && sip->sip_content_type &&
            span_equal_nocase(span_of(sip->sip_content_type->c_type), SPAN("application/sdp"));
 }

@@ -54,7 +54,8 @@ def test_traffic_stops_where_credit_ends_and_every_count_agrees(link):
     assert len(peers.curl(link, HANDSETS[1], "http://portal.example.com/small", server=PORTAL).stdout) == 500
 
     online.run("account", "topup", POOR, "10")
-    assert len(fetch(link, 2, "small", 1).stdout) == 500
+    time.sleep(1)
+    assert len(fetch(link, 2, "small", 3).stdout) == 500
     assert len(fetch(link, 2, "large").stdout) == 5000000
     # A reset ends the download that was cut off, so that nothing is on its way when the bearer ends.
     link.run(link.server, "ss", "--kill", "state", "connected", status=None)

@@ -74,6 +74,8 @@ def test_a_long_table_as_a_spreadsheet_saves_it(processes, encoding):
     "row, complaint",
     [
         ("4.477E+11,+44", "ported.csv:3: number"),
+        (f"{STAYED}.0,+44", "ported.csv:3: number"),
+        ("#N/A,+44", "ported.csv:3: number"),
         (f"{STAYED},soon", "ported.csv:3: routing_number"),
         (f"{PORTED_OUT},{OURS}", "two routing numbers"),
     ],

@@ -72,8 +72,9 @@ static void grant(uint64_t bytes)
 static void use(uint64_t bytes, enum report_reason reason)
 {
     world.used += bytes;
-    gy_take_message(&world.gy, &(struct link_message){LINK_USAGE, .id = ID, .rating_group = GROUP, .reason = reason,
-                                                      .usage = {.used = {0, world.used}, .wants_more = true}});
+    gy_take_message(&world.gy,
+                    &(struct link_message){LINK_USAGE, .id = ID, .rating_group = GROUP, .reason = (uint8_t)reason,
+                                           .usage = {.used = {0, world.used}, .wants_more = true}});
     gy_flush(&world.gy);
 }
 
