@@ -39,7 +39,7 @@ endif
 stacks = [cc.find_library('fdcore', required: get_option('signalling')),
   cc.find_library('fdproto', required: get_option('signalling')),
   ]
-foreach name : ['gnutls', 'libcares', 'opencore-amrnb', 'sndfile', 'sofia-sip-ua', 'soxr', 'vo-amrwbenc']
+foreach name : ['gnutls', 'libcares', 'libosmo-sigtran', 'libosmocore', 'talloc', 'opencore-amrnb', 'sndfile', 'sofia-sip-ua', 'soxr', 'vo-amrwbenc']
   stacks += dependency(name, required: get_option('signalling'), include_type: 'system')
 endforeach
 has_stacks = true

@@ -73,7 +73,7 @@ struct command {
 #define OWN_COMMANDS(X) \
     X(replay) X(up) X(status) X(check) X(explain) X(deliver) X(rate) X(report) X(account_add) X(account_show) \
     X(account_list) X(account_topup) X(account_import) X(account_statement)
-#define SIGNALLING_COMMANDS(X) X(control) X(ocs) X(probe_credit) X(probe_enum)
+#define SIGNALLING_COMMANDS(X) X(control) X(ocs) X(probe_credit) X(probe_enum) X(probe_sri) X(probe_ati)
 #define COMMANDS(X) X(inline) OWN_COMMANDS(X) SIGNALLING_COMMANDS(X)
 /* clang-format on */
 

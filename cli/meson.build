@@ -27,5 +27,6 @@ inline_sources = files(
 signalling_sources += files(
   'probe_credit.c',
   'probe_enum.c',
+  'probe_map.c',
   'signalling_main.c',
 )

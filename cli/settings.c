@@ -31,6 +31,7 @@ static const struct config_field fields[] = {
     SECTION("control", control, control_fields),
     SECTION("numbers", numbers, plan_fields),
     SECTION("calls", calls, call_fields),
+    SECTION("ss7", ss7, ss7_fields),
     {0},
 };
 
@@ -99,6 +100,7 @@ struct settings *settings_load(const struct arguments *arguments)
     ocs_settings_init(&settings->ocs);
     control_settings_init(&settings->control);
     plan_init(&settings->numbers);
+    ss7_settings_init(&settings->ss7);
     call_settings_init(&settings->calls);
     if ((path && config_load(path, fields, settings, &settings->config) < 0) || apply_options(arguments, settings)) {
         settings_free(settings);

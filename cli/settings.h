@@ -9,6 +9,7 @@
 #include "control/settings.h"
 #include "dataplane/dpdk/settings.h"
 #include "dataplane/engine/settings.h"
+#include "sig/ss7/settings.h"
 
 struct settings {
     const char *state_dir;
@@ -22,6 +23,7 @@ struct settings {
     struct control_settings control;
     struct number_plan numbers;
     struct call_settings calls;
+    struct ss7_settings ss7;
 
     struct config *config;
     char *default_state_dir;

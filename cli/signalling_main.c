@@ -45,6 +45,7 @@ int run_control(const struct arguments *arguments, const struct settings *settin
                                                       settings->state_dir,
                                                       &settings->calls,
                                                       &settings->numbers,
+                                                      &settings->ss7,
                                                       &settings->records},
                             &daemon);
     daemon_close(&daemon);

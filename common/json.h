@@ -7,6 +7,8 @@
 
 /* A string that is also safe on a terminal: control characters and bytes that are not UTF-8 become %XX. */
 json_t *json_text(struct span bytes);
+/* Leaves the member out when the text is NULL or empty. */
+void json_set_text(json_t *object, const char *key, const char *text);
 json_t *json_count(uint64_t value);
 struct json_named_count {
     const char *key;

@@ -64,7 +64,7 @@ static inline struct span span_after(struct span s, size_t len)
 
 static inline bool span_starts(struct span s, struct span prefix)
 {
-    return s.len >= prefix.len && (!prefix.len || !memcmp(s.data, prefix.data, prefix.len));
+    return s.len >= prefix.len && (!prefix.len || (prefix.data && !memcmp(s.data, prefix.data, prefix.len)));
 }
 
 static inline bool span_equal(struct span a, struct span b)

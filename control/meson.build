@@ -35,6 +35,7 @@ signalling_sources += files(
   'calls/call.c',
   'calls/calls.c',
   'calls/portability.c',
+  'calls/terminating.c',
   'data/bearers.c',
   'ocs/server.c',
   'process.c',

@@ -7,6 +7,7 @@
 #include "control/calls/settings.h"
 #include "control/settings.h"
 #include "sig/radius/subscribers.h"
+#include "sig/ss7/settings.h"
 
 struct control_options {
     const struct control_settings *settings;
@@ -15,6 +16,7 @@ struct control_options {
     const char *state_dir;
     const struct call_settings *calls;
     const struct number_plan *plan;
+    const struct ss7_settings *ss7;
     const struct records_settings *records;
 };
 

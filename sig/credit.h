@@ -3,6 +3,7 @@
 
 #include "common/bearer.h"
 #include "common/money.h"
+#include "sig/location.h"
 #include "sig/routing.h"
 
 #define CREDIT_SERVICES_MAX 16
@@ -96,6 +97,7 @@ struct call_details {
     char caller[IDENTITY_DIGITS_MAX + 1], callee[IDENTITY_DIGITS_MAX + 1];
     char routing_number[ROUTING_NUMBER_SIZE];
     char icid[128];
+    struct location location;
 };
 
 struct credit_request {

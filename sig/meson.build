@@ -3,10 +3,15 @@ sources += files(
   'diameter/settings.c',
   'enum/naptr.c',
   'link/link.c',
+  'location.c',
   'radius/accounting.c',
   'radius/sessions.c',
   'radius/subscribers.c',
   'routing.c',
+  'ss7/ber.c',
+  'ss7/map.c',
+  'ss7/settings.c',
+  'ss7/tcap.c',
 )
 
 signalling_sources += files(
@@ -28,4 +33,6 @@ signalling_sources += files(
   'sip/prompt.c',
   'sip/relay.c',
   'sip/root.c',
+  'ss7/sccp.c',
+  'ss7/stack.c',
 )

@@ -1,14 +1,15 @@
 /* One call, stage by stage. */
+#include <stdio.h>
+
 #include "common/clock.h"
-#include "common/log.h"
 #include "control/calls/calls.h"
 
 static bool is_waiting(enum call_stage stage)
 {
-    return stage == STAGE_LOOKING_UP || stage == STAGE_ASKING;
+    return stage == STAGE_LOOKING_UP || stage == STAGE_ASKING || stage == STAGE_CONFIRMING;
 }
 
-static void enter(struct call *call, enum call_stage stage)
+void call_enter(struct call *call, enum call_stage stage)
 {
     call->calls->waiting += (size_t)is_waiting(stage) - is_waiting(call->stage);
     call->stage = (uint8_t)stage;
@@ -44,8 +45,9 @@ static void end(struct call *call, const char *cause)
     struct timers *timers = &call->calls->options.loop->timers;
     struct call_record *record = &call->record;
 
-    enter(call, STAGE_OVER);
+    call_enter(call, STAGE_OVER);
     call->sip = NULL;
+    tcap_abandon(&call->query.dialogue);
     timer_stop(timers, &call->limit);
     record->cause = cause;
     record->end_us = max_u64(timers->now_us = clock_now_us(), record->start_us);
@@ -67,20 +69,28 @@ void call_cut(struct call *call, int status, const char *cause)
     end(call, cause);
 }
 
-static void forward(struct call *call)
+void call_forward(struct call *call)
 {
     const struct call_details *details = &call->record.details;
 
-    enter(call, STAGE_RINGING);
-    sip_call_forward(call->sip, call->keeps_uri ? NULL : details->callee, call->has_npdi,
-                     details->routing_number[0] == '+' ? details->routing_number : "");
+    if (call->stage == STAGE_CONFIRMING) {
+        sip_call_release_answer(call->sip);
+        return;
+    }
+    call_enter(call, STAGE_RINGING);
+    if (call->may_divert)
+        terminating_watch_ringing(call);
+    sip_call_forward(call->sip, &(struct sip_target){call->target, call->has_npdi,
+                                                     details->routing_number[0] == '+' ? details->routing_number : "",
+                                                     call->headers, call->holds_answer});
 }
 
 /* The call is billed from its record, and any session that the OCS has opened is closed. */
 static void forward_offline(struct call *call)
 {
+    call->is_online = false;
     ro_end_call(&call->credit);
-    forward(call);
+    call_forward(call);
 }
 
 void call_take_news(struct ro_session *credit, enum ro_news news)
@@ -90,7 +100,7 @@ void call_take_news(struct ro_session *credit, enum ro_news news)
     if (news == RO_GRANTED) {
         call->is_online = true;
         call->record.payment = PAYMENT_PREPAID;
-        forward(call);
+        call_forward(call);
     } else if (news == RO_OFFLINE) {
         call->record.payment = PAYMENT_POSTPAID;
         forward_offline(call);
@@ -107,14 +117,14 @@ void call_take_news(struct ro_session *credit, enum ro_news news)
     }
 }
 
-static void ask_for_credit(struct call *call)
+void call_ask_for_credit(struct call *call)
 {
-    enter(call, STAGE_ASKING);
+    call_enter(call, STAGE_ASKING);
     call->awaits_credit = true;
     for (uint32_t server = (uint32_t)call->calls->options.control->diameter.servers.count; server--;)
         if (diameter_server_is_open(server))
             call->credit.server = server;
-    ro_open(&call->credit);
+    ro_authorize(&call->credit);
 }
 
 static void on_announced(void *owner, bool was_played)
@@ -122,7 +132,7 @@ static void on_announced(void *owner, bool was_played)
     struct call *call = owner;
 
     call->record.flags |= was_played ? 0 : CALL_ANNOUNCEMENT_FAILED;
-    ask_for_credit(call);
+    call_ask_for_credit(call);
 }
 
 static void announce_if_moved(struct call *call)
@@ -133,11 +143,12 @@ static void announce_if_moved(struct call *call)
     const char *server = calls->announcer ? announcer_uri(calls->announcer) : settings->server;
 
     call->record.network = plan_network(calls->options.plan, details->callee, details->routing_number);
-    if (!server || !strcmp(call->record.network, plan_network(calls->options.plan, details->callee, ""))) {
-        ask_for_credit(call);
+    if (!server || call->record.flags & CALL_FORWARDED ||
+        !strcmp(call->record.network, plan_network(calls->options.plan, details->callee, ""))) {
+        call_ask_for_credit(call);
         return;
     }
-    enter(call, STAGE_ANNOUNCING);
+    call_enter(call, STAGE_ANNOUNCING);
     if (!sip_call_announce(call->sip, server, settings->limit))
         on_announced(call, false);
 }
@@ -158,6 +169,19 @@ static void on_looked_up(void *context, const struct enum_answer *answer, const 
         call_cut(call, 503, NULL);
     else
         announce_if_moved(call);
+}
+
+void call_originate(struct call *call, enum number_kind kind)
+{
+    if (kind != NUMBER_SHORT)
+        snprintf(call->target, sizeof call->target, "+%s", call->record.details.callee);
+    if (kind != NUMBER_NATIONAL || call->has_npdi) {
+        announce_if_moved(call);
+        return;
+    }
+    call_enter(call, STAGE_LOOKING_UP);
+    call->awaits_lookup = true;
+    portability_look_up(&call->calls->portability, call->record.details.callee, on_looked_up, call);
 }
 
 static bool believes_npdi(struct call *call, const struct sip_invitation *invitation)
@@ -194,7 +218,7 @@ static int screen(struct calls *calls, const struct call_record *record, enum nu
         calls->counters.overloaded++;
         return 503;
     }
-    return record->is_free ? 0 : !record->msisdn[0] ? 403 : kind == NUMBER_INVALID ? 404 : 0;
+    return record->mode == MODE_FREE ? 0 : !record->msisdn[0] ? 403 : kind == NUMBER_INVALID ? 404 : 0;
 }
 
 static void on_limit(struct timer *timer)
@@ -210,7 +234,7 @@ static void on_invited(void *context, struct sip_call *sip, const struct sip_inv
     enum number_kind kind = read_parties(calls->options.plan, invitation, &record);
 
     calls->options.loop->timers.now_us = record.id[0];
-    record.is_free = kind == NUMBER_EMERGENCY || invitation->is_terminating;
+    record.mode = kind == NUMBER_EMERGENCY || invitation->is_terminating ? MODE_FREE : MODE_TIME;
     record.flags = kind == NUMBER_EMERGENCY ? CALL_EMERGENCY : 0;
     calls->counters.invited++;
     int status = screen(calls, &record, kind);
@@ -220,21 +244,15 @@ static void on_invited(void *context, struct sip_call *sip, const struct sip_inv
         return;
     }
     struct call *call = pool_at(&calls->pool, pool_take(&calls->pool));
-    *call = (struct call){calls,
-                          .keeps_uri = record.is_free || kind == NUMBER_SHORT,
-                          .sip = sip,
-                          .limit.expire = on_limit,
-                          .credit.port = &calls->port,
-                          .record = record};
+    *call = (struct call){calls, .sip = sip, .credit.port = &calls->port, .record = record};
     sip_call_adopt(sip, call);
-    if (record.is_free) {
-        forward(call);
-    } else if (kind != NUMBER_NATIONAL || (call->has_npdi = believes_npdi(call, invitation))) {
-        announce_if_moved(call);
+    if (record.mode == MODE_TIME) {
+        call->has_npdi = kind == NUMBER_NATIONAL && believes_npdi(call, invitation);
+        call_originate(call, kind);
+    } else if (calls->map && kind != NUMBER_EMERGENCY && record.msisdn[0]) {
+        terminating_start(call, invitation);
     } else {
-        enter(call, STAGE_LOOKING_UP);
-        call->awaits_lookup = true;
-        portability_look_up(&calls->portability, call->record.details.callee, on_looked_up, call);
+        call_forward(call);
     }
 }
 
@@ -243,9 +261,10 @@ static void on_answered(void *owner)
     struct call *call = owner;
     struct timers *timers = &call->calls->options.loop->timers;
 
-    enter(call, STAGE_TALKING);
+    call_enter(call, STAGE_TALKING);
     call->calls->counters.answered++;
     call->record.start_us = timers->now_us = clock_now_us();
+    call->limit.expire = on_limit;
     if (!(call->record.flags & CALL_EMERGENCY))
         timer_start(timers, &call->limit, timers->now_us + call->calls->options.settings->max_duration);
     if (call->is_online)
@@ -260,4 +279,5 @@ static void on_ended(void *owner, enum sip_end cause)
     end(owner, causes[cause]);
 }
 
-const struct sip_events call_events = {on_invited, on_announced, on_answered, on_ended, NULL};
+const struct sip_events call_events = {
+    on_invited, on_announced, terminating_divert, terminating_locate_now, on_answered, on_ended, NULL};

@@ -1,6 +1,7 @@
 /* The table of calls, and what connects it to Diameter and the spool. */
 #include "control/calls/calls.h"
 
+#include <errno.h>
 #include <inttypes.h>
 
 #include "common/number.h"
@@ -78,6 +79,9 @@ int calls_open(struct calls *calls, const struct calls_options *options)
     pool_init(&calls->pool, settings->max + SPARE_CALLS, sizeof(struct call));
     sip_start(options->loop);
     int error = portability_open(&calls->portability, &settings->portability, options->plan, options->loop);
+    if (!error && options->ss7->global_title &&
+        !(calls->map = ss7_start(options->ss7, options->loop, calls->pool.capacity)))
+        error = -EINVAL;
     if (!error && settings->announcement.prompt && !settings->announcement.server)
         error = announcer_open(&settings->sip, &settings->announcement, options->loop, &calls->announcer);
     return error ? error
@@ -124,6 +128,14 @@ void calls_add_status(const struct calls *calls, json_t *status)
                     {"calls_answered", own->answered}, {"calls_refused", own->refused},
                     {"calls_overloaded", own->overloaded}, {"sip_untrusted", sip.untrusted},
                     {"sip_malformed", sip.malformed});
+    if (calls->map) {
+        const struct map *map = calls->map;
+        json_set_text(status, "ss7_link", sccp_is_up() ? "up" : "down");
+        JSON_SET_COUNTS(status, {"map_sri", map->counters.routing_requests}, {"map_ati", map->counters.interrogations},
+                        {"map_ati_saved", own->interrogations_saved}, {"map_failed", map->counters.failed},
+                        {"tcap_open", map->tcap.open.used}, {"tcap_malformed", map->tcap.malformed},
+                        {"tcap_unknown", map->tcap.unknown});
+    }
     if (!calls->portability.resolver)
         return;
     struct enum_counters dns = resolver_counters(calls->portability.resolver);

@@ -9,18 +9,20 @@
 #include "sig/diameter/diameter.h"
 #include "sig/sip/announcer.h"
 #include "sig/sip/b2bua.h"
+#include "sig/ss7/stack.h"
 
 struct calls_options {
     const struct call_settings *settings;
     const struct control_settings *control;
     const struct number_plan *plan;
+    const struct ss7_settings *ss7;
     struct loop *loop;
     struct sink *sink;
     struct letters *to_diameter;
 };
 
 struct call_counters {
-    uint64_t invited, answered, refused, overloaded;
+    uint64_t invited, answered, refused, overloaded, interrogations_saved;
 };
 
 /* Starts zeroed. */
@@ -29,6 +31,7 @@ struct calls {
     struct b2bua *b2bua;
     struct announcer *announcer;
     struct portability portability;
+    struct map *map; /* NULL without SS7 */
     struct ro_port port;
     struct pool pool;
     struct buffer records;
@@ -43,6 +46,7 @@ enum call_stage {
     STAGE_ANNOUNCING,
     STAGE_ASKING,
     STAGE_RINGING,
+    STAGE_CONFIRMING, /* the answer is held */
     STAGE_TALKING,
     STAGE_OVER,
 };
@@ -50,11 +54,15 @@ enum call_stage {
 struct call {
     struct calls *calls;
     uint8_t stage;
-    bool has_npdi, keeps_uri, is_online, is_recorded;
+    bool has_npdi, holds_answer, may_divert, is_online, is_recorded;
     /* It is freed when it is over and neither of these holds. */
     bool awaits_lookup, awaits_credit;
-    struct sip_call *sip; /* NULL once it is over */
-    struct timer limit;
+    struct sip_call *sip;          /* NULL once it is over */
+    char target[48], headers[320]; /* for the INVITE that goes on */
+    uint32_t diversions;
+    char history_index[40];
+    struct map_query query;
+    struct timer limit; /* for the ringing, and then for the call */
     struct ro_session credit;
     struct call_record record;
 };
@@ -76,3 +84,14 @@ void call_take_news(struct ro_session *credit, enum ro_news news);
 /* With this status before the answer, and BYE after it. */
 void call_cut(struct call *call, int status, const char *cause);
 void call_write_record(struct call *call);
+void call_enter(struct call *call, enum call_stage stage);
+/* These three each lead to the next. */
+void call_originate(struct call *call, enum number_kind kind);
+void call_ask_for_credit(struct call *call);
+void call_forward(struct call *call);
+
+/* terminating.c. The last two are SIP events. */
+void terminating_start(struct call *call, const struct sip_invitation *invitation);
+void terminating_watch_ringing(struct call *call);
+bool terminating_divert(void *owner, int status);
+void terminating_locate_now(void *owner);

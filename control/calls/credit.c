@@ -117,6 +117,14 @@ static void note_answered(struct ro_session *session, const struct credit_answer
         session->failure_handling = answer->failure_handling;
 }
 
+static int give_verdict(struct ro_session *session, enum ro_news news)
+{
+    bool is_awaited = session->awaits_verdict && !session->has_ended;
+
+    session->awaits_verdict = false;
+    return is_awaited ? (int)news : NO_NEWS;
+}
+
 static int deny(struct ro_session *session)
 {
     bool is_offline = session->result == RESULT_NOT_APPLICABLE;
@@ -125,7 +133,7 @@ static int deny(struct ro_session *session)
     session->covered = is_offline ? UINT32_MAX : elapsed_us(session) / SECOND_US;
     if (credit_succeeded(session->result))
         session->result = RESULT_CREDIT_LIMIT;
-    return session->number > 1 || session->has_ended ? NO_NEWS : is_offline ? RO_OFFLINE : RO_REFUSED;
+    return give_verdict(session, is_offline ? RO_OFFLINE : RO_REFUSED);
 }
 
 static int take_grant(struct ro_session *session, const struct credit_answer *answer)
@@ -146,7 +154,7 @@ static int take_grant(struct ro_session *session, const struct credit_answer *an
         if (service->validity_s)
             session->renew_us = min_u64(session->renew_us, now_of(session) + service->validity_s * SECOND_US);
     }
-    return session->number > 1 || session->has_ended ? NO_NEWS : RO_GRANTED;
+    return give_verdict(session, RO_GRANTED);
 }
 
 static int take_refusal(struct ro_session *session, const struct credit_answer *answer)
@@ -173,11 +181,11 @@ static int fail_over(struct ro_session *session, const struct credit_answer *ans
         session->server = (uint32_t)((session->server + 1) % servers);
     if (++session->failures < servers && handling != FAILURE_TERMINATE)
         return transmit(session, true);
-    if (session->state == RO_OPENING) {
+    if (session->awaits_verdict) {
         session->state = RO_OPEN;
         session->failures = 0;
         session->is_final = true;
-        return session->has_ended ? NO_NEWS : RO_UNANSWERED;
+        return give_verdict(session, RO_UNANSWERED);
     }
     if (session->has_ended && session->failures >= (session->duration ? CLOSING_TRIES : 3)) {
         session->state = RO_DONE;
@@ -242,8 +250,9 @@ static void on_timer(struct timer *timer)
     proceed(session, is_late ? apply(session, session->is_pausing ? EVENT_RETRY : EVENT_FAILED, NULL) : NO_NEWS);
 }
 
-void ro_open(struct ro_session *session)
+void ro_authorize(struct ro_session *session)
 {
+    session->awaits_verdict = true;
     proceed(session, apply(session, EVENT_WORK, NULL));
 }
 

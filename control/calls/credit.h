@@ -43,13 +43,15 @@ struct ro_session {
     uint8_t state;
     uint8_t failure_handling;
     bool is_final, is_due, is_pausing, has_ended, has_run_out, has_settled;
-    bool has_failed; /* some usage may not have reached the OCS */
+    bool awaits_verdict; /* the call waits to hear whether it may go on */
+    bool has_failed;     /* some usage may not have reached the OCS */
     uint32_t number, server, failures, result;
     uint64_t answered_us, deadline_us, renew_us;
     uint64_t reported, in_flight, covered, duration;
 };
 
-void ro_open(struct ro_session *session);
+/* Opens it, or before the answer asks again at a price that may have changed. A verdict follows. */
+void ro_authorize(struct ro_session *session);
 void ro_answer_call(struct ro_session *session);
 /* Also for a call that was never answered. It sets `duration`. */
 void ro_end_call(struct ro_session *session);

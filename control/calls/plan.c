@@ -1,5 +1,7 @@
 #include "control/calls/plan.h"
 
+#include <stdio.h>
+
 #include "common/number.h"
 
 #define DIALLED_MAX 32
@@ -11,8 +13,7 @@ void plan_init(struct number_plan *plan)
     *plan = (struct number_plan){"", "0", "00", .emergency = {emergency, COUNT_OF(emergency)}};
 }
 
-/* The field's `min` says that it may be empty, and its `max` that it may be hexadecimal. */
-static int read_digits(struct config_value value, const struct config_field *field, void *out)
+int plan_read_digits(struct config_value value, const struct config_field *field, void *out)
 {
     struct span text = config_text(value);
     char *parsed = config_alloc(value.config, ROUTING_NUMBER_SIZE);
@@ -35,16 +36,16 @@ static int read_name(struct config_value value, const struct config_field *field
 static const struct config_field network_fields[] = {
     {CONFIG_FIELD(struct network, name, read_name), .required = true},
     {CONFIG_FIELD(struct network, home, config_bool)},
-    {CONFIG_LIST(struct network, ranges, read_digits)},
-    {CONFIG_LIST(struct network, routing_numbers, read_digits), .max = true},
+    {CONFIG_LIST(struct network, ranges, plan_read_digits)},
+    {CONFIG_LIST(struct network, routing_numbers, plan_read_digits), .max = true},
     {0},
 };
 
 const struct config_field plan_fields[] = {
-    {CONFIG_FIELD(struct number_plan, country_code, read_digits), .required = true},
-    {CONFIG_FIELD(struct number_plan, national_prefix, read_digits), .min = true},
-    {CONFIG_FIELD(struct number_plan, international_prefix, read_digits)},
-    {CONFIG_LIST(struct number_plan, emergency, read_digits)},
+    {CONFIG_FIELD(struct number_plan, country_code, plan_read_digits), .required = true},
+    {CONFIG_FIELD(struct number_plan, national_prefix, plan_read_digits), .min = true},
+    {CONFIG_FIELD(struct number_plan, international_prefix, plan_read_digits)},
+    {CONFIG_LIST(struct number_plan, emergency, plan_read_digits)},
     {CONFIG_LIST(struct number_plan, networks, config_section), .fields = network_fields},
     {0},
 };
@@ -98,6 +99,22 @@ enum number_kind plan_normalize(const struct number_plan *plan, struct span dial
     }
     *(char *)span_put(span_put(out, before), digits) = '\0';
     return span_starts(span_of(out), country) ? NUMBER_NATIONAL : NUMBER_FOREIGN;
+}
+
+enum number_kind plan_complete(const struct number_plan *plan, const char *number, char *out)
+{
+    char context[ROUTING_NUMBER_SIZE];
+
+    snprintf(context, sizeof context, "+%s", plan->country_code);
+    return plan_normalize(plan, span_of(number),
+                          span_starts(span_of(number), span_of(plan->country_code)) ? SPAN_NONE : span_of(context),
+                          out);
+}
+
+bool plan_is_home(const struct number_plan *plan, const char *number)
+{
+    const char *home = plan_network(plan, "", PORTED_IN_MARK);
+    return *home && !strcmp(home, plan_network(plan, number, ""));
 }
 
 const char *plan_network(const struct number_plan *plan, const char *number, const char *routing_number)

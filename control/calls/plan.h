@@ -33,8 +33,14 @@ enum number_kind {
 
 void plan_init(struct number_plan *plan);
 extern const struct config_field plan_fields[];
+/* const char *, without the +. The field's `min` says that it may be empty, and its `max` that it may be hexadecimal.
+ */
+config_read_fn plan_read_digits;
 
 /* `out` gets international digits, and holds IDENTITY_DIGITS_MAX + 1. `context` is a URI's phone-context. */
 enum number_kind plan_normalize(const struct number_plan *plan, struct span dialled, struct span context, char *out);
+/* For a number from MAP, which with no + lacks its country code or has it by mistake. */
+enum number_kind plan_complete(const struct number_plan *plan, const char *number, char *out);
+bool plan_is_home(const struct number_plan *plan, const char *number);
 /* The name of the network that owns a number: by its routing number if it has one, else by its range. Or "". */
 const char *plan_network(const struct number_plan *plan, const char *number, const char *routing_number);

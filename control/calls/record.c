@@ -6,12 +6,6 @@
 #include "common/clock.h"
 #include "common/json.h"
 
-static void set_text(json_t *object, const char *key, const char *text)
-{
-    if (text && *text)
-        json_object_set_new(object, key, json_text(span_of(text)));
-}
-
 static int append(const char *text, size_t len, void *out)
 {
     buffer_append(out, (struct span){(const uint8_t *)text, len});
@@ -20,7 +14,8 @@ static int append(const char *text, size_t len, void *out)
 
 void call_record_write(const struct call_record *record, struct buffer *out)
 {
-    static const char *const flag_names[] = {"lookup_failed", "announcement_failed", "credit_failed", "emergency"};
+    static const char *const flag_names[] = {"lookup_failed", "announcement_failed", "credit_failed", "emergency",
+                                             "hlr_failed",    "location_failed",     "forwarded",     "voicemail"};
     const struct call_details *details = &record->details;
     char id[33];
 
@@ -28,15 +23,22 @@ void call_record_write(const struct call_record *record, struct buffer *out)
     json_t *object =
         json_pack("{s:i,s:s,s:s,s:s,s:s,s:s}", "v", RECORD_VERSION, "id", id, "type", "call", "start",
                   clock_text(record->start_us).text, "end", clock_text(record->end_us).text, "cause", record->cause);
-    set_text(object, "msisdn", record->msisdn);
-    set_text(object, "payment", record->payment ? payment_names[record->payment] : NULL);
-    set_text(object, "caller", details->caller);
-    set_text(object, "callee", details->callee);
-    set_text(object, "direction", details->is_terminating ? "terminating" : "originating");
-    set_text(object, "icid", details->icid);
-    set_text(object, "routing_number", details->routing_number);
-    set_text(object, "network", record->network);
-    set_text(object, "mode", mode_names[record->is_free ? MODE_FREE : MODE_TIME]);
+    json_set_text(object, "msisdn", record->msisdn);
+    json_set_text(object, "payment", record->payment ? payment_names[record->payment] : NULL);
+    json_set_text(object, "caller", details->caller);
+    json_set_text(object, "callee", details->callee);
+    json_set_text(object, "direction", details->is_terminating ? "terminating" : "originating");
+    json_set_text(object, "icid", details->icid);
+    json_set_text(object, "routing_number", details->routing_number);
+    json_set_text(object, "network", record->network);
+    json_set_text(object, "mode", mode_names[record->mode]);
+    json_set_text(object, "imsi", record->imsi);
+    json_set_text(object, "roaming_number", record->roaming_number);
+    if (record->roaming_number[0])
+        json_object_set_new(object, "roaming", json_boolean(record->is_roaming));
+    json_set_text(object, "serving_plmn", details->location.plmn);
+    json_set_text(object, "msc_address", details->location.msc);
+    json_set_text(object, "cell", details->location.cell);
     JSON_SET_COUNTS(object, {"rating_group", record->rating_group}, {"seconds", record->seconds});
     if (record->settled)
         json_object_set_new(object, "settled", json_true());

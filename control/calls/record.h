@@ -9,6 +9,10 @@ enum call_flag {
     CALL_ANNOUNCEMENT_FAILED = 1 << 1,
     CALL_CREDIT_FAILED = 1 << 2,
     CALL_EMERGENCY = 1 << 3,
+    CALL_HLR_FAILED = 1 << 4,
+    CALL_LOCATION_FAILED = 1 << 5,
+    CALL_FORWARDED = 1 << 6,
+    CALL_VOICEMAIL = 1 << 7,
 };
 
 struct call_record {
@@ -18,9 +22,10 @@ struct call_record {
     char msisdn[IDENTITY_DIGITS_MAX + 1]; /* who is served */
     const char *network, *cause;
     uint32_t rating_group;
-    uint8_t payment;
-    uint8_t flags;
-    bool is_free, settled;
+    char imsi[IDENTITY_DIGITS_MAX + 1], roaming_number[IDENTITY_DIGITS_MAX + 1];
+    uint8_t payment, mode;
+    uint16_t flags;
+    bool is_roaming, settled;
 };
 
 /* Appends a line of JSON. */

@@ -1,7 +1,8 @@
 #include "control/calls/settings.h"
 
 #include "common/clock.h"
-#include "common/text.h"
+#include "common/number.h"
+#include "control/calls/plan.h"
 
 void call_settings_init(struct call_settings *settings)
 {
@@ -9,6 +10,7 @@ void call_settings_init(struct call_settings *settings)
         .sip = {address_loopback(), .port = 5060},
         .portability.dns = {.suffix = "e164.arpa", .timeout = 500 * MILLISECOND_US},
         .announcement = {.port = 5080, .limit = 30 * SECOND_US},
+        .roaming = {.prefix = "", .no_answer = 25 * SECOND_US, .max_diversions = 5},
         .rating_group = 100,
         .max = 100000,
         .max_waiting = 2000,
@@ -43,6 +45,12 @@ static int read_own_address(struct config_value value, const struct config_field
         (!address_is_set(address) || (address_is_v4(address) && !load_be32(address->bytes + ADDRESS_V4_OFFSET))))
         return config_expected(value, "one address of this host, since peers are told to send to it");
     return error;
+}
+
+static int read_whole_plmn(struct config_value value, const struct config_field *field, void *out)
+{
+    return number_is_digits(config_text(value), 5, 6) ? config_string(value, field, out)
+                                                      : config_expected(value, "an MCC and MNC such as 20801");
 }
 
 static const struct config_field sip_fields[] = {
@@ -83,7 +91,34 @@ static const struct config_field announcement_fields[] = {
     {0},
 };
 
+static const struct config_field rule_fields[] = {
+    {CONFIG_LIST(struct roaming_rule, roaming_numbers, plan_read_digits)},
+    {CONFIG_LIST(struct roaming_rule, subscribers, plan_read_digits)},
+    {CONFIG_FIELD(struct roaming_rule, plmn, read_whole_plmn)},
+    {CONFIG_FIELD(struct roaming_rule, locate, config_choice),
+     .choices = (const char *const[]){"before", "at_answer", "never", NULL}},
+    {CONFIG_FIELD(struct roaming_rule, max_age, config_duration), .min = MINUTE_US, .max = 30 * DAY_US},
+    {CONFIG_FIELD(struct roaming_rule, charging, config_choice),
+     .choices = (const char *const[]){"here", "s-cscf", NULL}},
+    {0},
+};
+
+static const struct config_field roaming_fields[] = {
+    {CONFIG_FIELD(struct roaming_settings, prefix, plan_read_digits), .min = true, .max = true},
+    {CONFIG_FIELD(struct roaming_settings, voicemail, plan_read_digits)},
+    {CONFIG_FIELD(struct roaming_settings, no_answer, config_duration), .min = SECOND_US, .max = 3 * MINUTE_US},
+    {CONFIG_FIELD(struct roaming_settings, forwarding, config_choice),
+     .choices = (const char *const[]){"route", "circuit", NULL}},
+    {CONFIG_FIELD(struct roaming_settings, forwarding_prefix, plan_read_digits), .min = true, .max = true},
+    {CONFIG_FIELD(struct roaming_settings, max_diversions, config_u32), .max = 15},
+    {CONFIG_FIELD(struct roaming_settings, on_failure, config_choice),
+     .choices = (const char *const[]){"continue", "refuse", NULL}},
+    {CONFIG_LIST(struct roaming_settings, networks, config_section), .fields = rule_fields},
+    {0},
+};
+
 const struct config_field call_fields[] = {
+    {CONFIG_FIELD(struct call_settings, roaming, config_section), .fields = roaming_fields},
     {CONFIG_FIELD(struct call_settings, sip, config_section), .fields = sip_fields, .required = true},
     {CONFIG_FIELD(struct call_settings, portability, config_section), .fields = portability_fields},
     {CONFIG_FIELD(struct call_settings, announcement, config_section), .fields = announcement_fields},

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "common/config.h"
+#include "common/text.h"
 #include "sig/enum/settings.h"
 #include "sig/sip/settings.h"
 
@@ -17,7 +18,47 @@ struct portability_settings {
     struct prefix_list trust_npdi;
 };
 
+enum locating {
+    LOCATE_BEFORE,
+    LOCATE_AT_ANSWER,
+    LOCATE_NEVER,
+};
+
+enum charging_place {
+    CHARGING_HERE,
+    CHARGING_S_CSCF,
+};
+
+struct roaming_rule {
+    struct string_list roaming_numbers, subscribers; /* prefixes; an empty list matches all */
+    const char *plmn;                                /* taken until the cell is known */
+    uint8_t locate, charging;
+    uint64_t max_age; /* beyond it, it locates again at answer; 0 for no limit */
+};
+
+enum forwarding_mode {
+    FORWARDING_ROUTE,
+    FORWARDING_CIRCUIT,
+};
+
+enum roaming_policy {
+    ROAMING_CONTINUE,
+    ROAMING_REFUSE,
+};
+
+struct roaming_settings {
+    const char *prefix, *forwarding_prefix, *voicemail;
+    uint64_t no_answer;
+    uint8_t forwarding, on_failure;
+    uint32_t max_diversions;
+    struct {
+        struct roaming_rule *items;
+        size_t count;
+    } networks;
+};
+
 struct call_settings {
+    struct roaming_settings roaming;
     struct sip_settings sip; /* nobody is trusted when calls are not configured */
     struct portability_settings portability;
     struct announcement_settings announcement;

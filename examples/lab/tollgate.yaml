@@ -34,6 +34,8 @@ ledger:
   accounts: accounts.csv # imported when the ledger is new
 
 pricing:
+  zones:
+    - {name: maritime, serving_plmn: 901*}
   tariffs:
     - {name: mms, rating_group: 20, unit: event, price: 0.20}
     - {name: stream, rating_group: 50, unit: time, price: 0.06, per: 60s}
@@ -42,6 +44,8 @@ pricing:
     - {name: no-charge, rating_group: [30, 40], unit: volume, price: 0, per: 1MB}
     - {name: on-net, type: call, direction: originating, network: ours, unit: time, price: 0.50, per: 60s, minimum: 60s}
     - {name: off-net, type: call, direction: originating, unit: time, price: 1.50, per: 60s, minimum: 60s}
+    - {name: received-at-sea, type: call, direction: terminating, zone: maritime, unit: time, price: 3.00, per: 60s, minimum: 60s}
+    - {name: received-abroad, type: call, direction: terminating, unit: time, price: 0.30, per: 60s, minimum: 60s}
 
 numbers:
   country_code: 44
@@ -57,6 +61,11 @@ calls:
     on_failure: range
     trust_npdi: 127.0.0.0/8
   announcement: {port: 5080, prompt: ported.wav}
+  roaming:
+    prefix: 99
+    voicemail: 447700900099
+
+ss7: {protocol: ipa, address: 127.0.0.1, port: 5000, point_code: 0.0.1, remote_point_code: 0.0.2, global_title: 447700900900}
 
 radius:
   clients:

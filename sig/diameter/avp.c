@@ -20,8 +20,22 @@ static struct {
 
 static uint8_t names[2][CODES];
 
+/* freeDiameter's dictionary lacks these. */
+static void extend_dictionary(void)
+{
+    struct dict_avp_data missing[] = {
+        {3410, VENDOR_3GPP, "VCS-Information", AVP_FLAG_VENDOR, AVP_FLAG_VENDOR, AVP_TYPE_GROUPED},
+        {3417, VENDOR_3GPP, "MSC-Address", AVP_FLAG_VENDOR, AVP_FLAG_VENDOR, AVP_TYPE_OCTETSTRING},
+        {3420, VENDOR_3GPP, "VLR-Number", AVP_FLAG_VENDOR, AVP_FLAG_VENDOR, AVP_TYPE_OCTETSTRING},
+    };
+
+    for (size_t i = 0; i < COUNT_OF(missing); i++)
+        fd_dict_new(fd_g_config->cnf_dict, DICT_AVP, &missing[i], NULL, NULL);
+}
+
 int avp_load_dictionary(void)
 {
+    extend_dictionary();
     memset(names, AVP_UNKNOWN, sizeof names);
     for (size_t i = 0; i < COUNT_OF(avps); i++) {
         struct dict_avp_request request = {.avp_vendor = avps[i].vendor, .avp_code = avps[i].code};

@@ -33,6 +33,33 @@ static void write_party(struct avp *group, enum avp_name name, const char *digit
     avp_add_text(group, name, *digits ? uri : "");
 }
 
+static void write_address(struct avp *group, enum avp_name name, const char *digits)
+{
+    uint8_t address[LOCATION_ADDRESS_MAX];
+
+    if (*digits)
+        avp_add_bytes(group, name, location_address(digits, address));
+}
+
+void ims_write_location(struct avp *information, const struct location *location)
+{
+    /* The first byte says that a cell's global id follows. */
+    uint8_t cell[1 + CELL_LEN] = {0};
+
+    if (location->plmn[0]) {
+        struct avp *group = avp_add_group(information, AVP_PS_INFORMATION);
+        avp_add_text(group, AVP_SGSN_MCC_MNC, location->plmn);
+        memcpy(cell + 1, location->packed, CELL_LEN);
+        if (location->cell[0])
+            avp_add_bytes(group, AVP_USER_LOCATION, (struct span){cell, sizeof cell});
+    }
+    if (location->msc[0] || location->vlr[0]) {
+        struct avp *group = avp_add_group(information, AVP_VCS_INFORMATION);
+        write_address(group, AVP_MSC_ADDRESS, location->msc);
+        write_address(group, AVP_VLR_NUMBER, location->vlr);
+    }
+}
+
 void ims_write(struct avp *group, const struct call_details *call)
 {
     char icid[sizeof call->icid];

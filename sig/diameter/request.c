@@ -177,8 +177,10 @@ void request_write(struct msg *message, const struct credit_request *request)
     for (size_t i = 0; i < request->service_count; i++)
         write_service(avp_add_group(message, AVP_MULTIPLE_SERVICES), &request->services[i]);
     struct avp *information = avp_add_group(message, AVP_SERVICE_INFORMATION);
-    if (request->is_call)
+    if (request->is_call) {
+        ims_write_location(information, &request->call.location);
         ims_write(avp_add_group(information, AVP_IMS_INFORMATION), &request->call);
-    else
+    } else {
         write_bearer(avp_add_group(information, AVP_PS_INFORMATION), request);
+    }
 }

@@ -111,33 +111,49 @@ static struct path *learn_fork(struct sip_call *call, const sip_t *sip, bool is_
     return fork;
 }
 
-static int on_callee_response(void *context, nta_outgoing_t *onward, const sip_t *sip)
+void sip_call_release_answer(struct sip_call *call)
 {
-    struct sip_call *call = context;
-    int status = nta_outgoing_status(onward);
-    struct path *fork = sip && status > 100 && status < 300 ? learn_fork(call, sip, status >= 200) : NULL;
+    msg_t *answer = call->held;
 
-    if (status / 100 == 2 && !fork)
-        status = 502;
-    else if (status > 100)
-        relay_response(call->b2bua, onward, call->invite);
-    if (status < 200)
-        return 0;
-    if (status < 300) {
-        call->forks[0] = *fork;
-        call->fork_count = 1;
-        relay_watch_session(call, sip);
-    }
-    nta_outgoing_destroy(onward);
-    call->onward = NULL;
-    if (status >= 300) {
-        call_end(call, SIP_END_UNANSWERED, status);
-        return 0;
-    }
+    call->held = NULL;
+    relay_response(call->b2bua, answer, sip_object(answer)->sip_status->st_status, call->invite);
     nta_incoming_destroy(call->invite);
     call->invite = NULL;
     call->is_answered = true;
+    relay_watch_session(call, sip_object(answer));
+    msg_destroy(answer);
     call->b2bua->events.answered(call->owner);
+}
+
+static int on_callee_response(void *context, nta_outgoing_t *onward, const sip_t *sip)
+{
+    struct sip_call *call = context;
+    const struct sip_events *events = &call->b2bua->events;
+    int status = nta_outgoing_status(onward);
+    struct path *fork = sip && status > 100 && status < 300 ? learn_fork(call, sip, status >= 200) : NULL;
+    msg_t *response = nta_outgoing_getresponse(onward);
+
+    if (status >= 200) {
+        nta_outgoing_destroy(onward);
+        call->onward = NULL;
+    }
+    if (status / 100 == 2 && fork) {
+        call->forks[0] = *fork;
+        call->fork_count = 1;
+        call->held = response;
+        if (call->holds_answer)
+            events->answer_held(call->owner);
+        else
+            sip_call_release_answer(call);
+        return 0;
+    }
+    status = status / 100 == 2 ? 502 : status;
+    if (status > 100 && (status < 200 || !events->failed(call->owner, status))) {
+        relay_response(call->b2bua, response, status, call->invite);
+        if (status >= 200)
+            call_end(call, SIP_END_UNANSWERED, status);
+    }
+    msg_destroy(response);
     return 0;
 }
 
@@ -151,7 +167,7 @@ static bool is_own_route(const struct sip_settings *settings, const url_t *url)
     return !sofia_address_of(url, &address) || (address_equal(&address, &settings->address) && port == settings->port);
 }
 
-void sip_call_forward(struct sip_call *call, const char *number, bool has_npdi, const char *routing_number)
+void sip_call_forward(struct sip_call *call, const struct sip_target *target)
 {
     struct b2bua *b2bua = call->b2bua;
     msg_t *request = nta_incoming_getrequest(call->invite);
@@ -160,10 +176,15 @@ void sip_call_forward(struct sip_call *call, const char *number, bool has_npdi, 
 
     if (path.route && is_own_route(b2bua->settings, path.route->r_url))
         path.route = path.route->r_next;
-    if (number)
-        path.target = identity_ported_uri(call->home, path.target, number, has_npdi, routing_number);
+    if (*target->number)
+        path.target = identity_target_uri(call->home, path.target, target);
+    call_cancel_onward(call);
+    call->fork_count = 0;
+    call->holds_answer = target->holds_answer;
     call_name_side(call, SIDE_CALLEE, NULL);
     msg_t *copy = relay_copy_request(call, request, SIDE_CALLEE, &path);
+    if (*target->headers)
+        identity_add_headers(copy, target->headers);
     if (!path.route)
         path.target = b2bua->settings->next_hop ? url_make(call->home, b2bua->settings->next_hop) : NULL;
     call->onward = relay_send(b2bua, copy, &path, on_callee_response, call);

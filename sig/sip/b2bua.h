@@ -14,6 +14,15 @@ struct sip_invitation {
     struct span caller, callee, callee_context, served;
     struct span routing_number, routing_context;
     struct span icid;
+    uint32_t diversions;       /* so far, by Diversion or History-Info */
+    struct span history_index; /* of the last History-Info entry */
+};
+
+struct sip_target {
+    const char *number; /* with its + if it has one; empty to keep the Request-URI */
+    bool has_npdi;
+    const char *routing_number, *headers; /* may be empty */
+    bool holds_answer;
 };
 
 enum sip_end {
@@ -29,6 +38,10 @@ struct sip_events {
     /* Must lead to sip_call_adopt() or sip_call_refuse() before it returns. */
     void (*invited)(void *context, struct sip_call *call, const struct sip_invitation *invitation);
     void (*announced)(void *owner, bool was_played);
+    /* The callee has refused. True when the owner has forwarded the call again, so that the caller is not told. */
+    bool (*failed)(void *owner, int status);
+    /* The callee has answered, which the caller learns only from sip_call_release_answer(). */
+    void (*answer_held)(void *owner);
     void (*answered)(void *owner);
     /* The call is gone. Not called for an end that the owner asks for. */
     void (*ended)(void *owner, enum sip_end cause);
@@ -51,7 +64,8 @@ struct sip_counters b2bua_counters(const struct b2bua *b2bua);
 void sip_call_adopt(struct sip_call *call, void *owner);
 /* False, with no callback, when the caller has offered no media. */
 bool sip_call_announce(struct sip_call *call, const char *server, uint64_t limit_us);
-/* With no `number`, the Request-URI stays as it is. `routing_number` may be empty. It may call `ended` at once. */
-void sip_call_forward(struct sip_call *call, const char *number, bool has_npdi, const char *routing_number);
+/* It gives up any earlier target, and may call `ended` at once. */
+void sip_call_forward(struct sip_call *call, const struct sip_target *target);
+void sip_call_release_answer(struct sip_call *call);
 /* Ends it at any stage: with this status before the answer, and with BYE both ways after it. */
 void sip_call_refuse(struct sip_call *call, int status);

@@ -8,9 +8,18 @@ static uint32_t key_hash(enum side side, const char *id, const char *caller_tag)
     return (uint32_t)hash_bytes(hash_bytes(hash_secret() + side, span_of(id)), span_of(caller_tag));
 }
 
+static void forget_side(struct sip_call *call, enum side side)
+{
+    if (call->ids[side])
+        hash_index_remove(&call->b2bua->index, key_hash(side, call->ids[side]->i_id, call->from->a_tag),
+                          pool_number(&call->b2bua->calls, call));
+}
+
 void call_name_side(struct sip_call *call, enum side side, const char *id)
 {
     char fresh[40];
+
+    forget_side(call, side);
 
     snprintf(fresh, sizeof fresh, "%016lx%016lx", hash_random(), hash_random());
     call->ids[side] = sip_call_id_make(call->home, id ? id : fresh);
@@ -150,6 +159,14 @@ void call_hang_up(struct sip_call *call)
 }
 
 /* A 2xx that crosses the CANCEL finds no call, and so gets an ACK and a BYE. */
+void call_cancel_onward(struct sip_call *call)
+{
+    if (!call->onward)
+        return;
+    nta_outgoing_cancel(call->onward);
+    nta_outgoing_destroy(call->onward);
+    call->onward = NULL;
+}
 void call_end(struct sip_call *call, int cause, int status)
 {
     struct b2bua *b2bua = call->b2bua;
@@ -157,9 +174,10 @@ void call_end(struct sip_call *call, int cause, int status)
     void *owner = call->owner;
 
     early_media_stop(call);
-    if (call->onward) {
-        nta_outgoing_cancel(call->onward);
-        nta_outgoing_destroy(call->onward);
+    call_cancel_onward(call);
+    if (call->held) {
+        call_dismiss(b2bua, call->held);
+        msg_destroy(call->held);
     }
     if (call->invite) {
         if (nta_incoming_status(call->invite) < 200)
@@ -169,8 +187,7 @@ void call_end(struct sip_call *call, int cause, int status)
     }
     timer_stop(&b2bua->loop->timers, &call->timer);
     for (enum side side = 0; side < SIDE_COUNT; side++)
-        if (call->ids[side])
-            hash_index_remove(&b2bua->index, key_hash(side, call->ids[side]->i_id, call->from->a_tag), number);
+        forget_side(call, side);
     su_home_deinit(call->home);
     pool_give(&b2bua->calls, number);
     if (cause >= 0 && owner)

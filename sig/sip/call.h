@@ -48,7 +48,8 @@ struct sip_call {
     nta_incoming_t *invite; /* until its final response */
     nta_outgoing_t *onward; /* the same, to the callee or the media server */
     const char *own_tag;    /* of the announcement's early dialog */
-    bool is_answered;
+    bool is_answered, holds_answer;
+    msg_t *held;              /* the callee's 2xx, until it is released */
     uint32_t last_cseq[2];    /* by the side that sent it */
     sip_via_t *invite_via[2]; /* of each side's latest INVITE, for a 2xx that is repeated */
     struct path caller, media;
@@ -77,6 +78,7 @@ void call_send_own(struct sip_call *call, enum side toward, const struct path *p
 void call_dismiss(struct b2bua *b2bua, msg_t *response);
 /* Tells the owner, unless `cause` is negative. A caller that still waits gets `status`. */
 void call_end(struct sip_call *call, int cause, int status);
+void call_cancel_onward(struct sip_call *call);
 void call_hang_up(struct sip_call *call);
 
 /* relay.c */
@@ -84,7 +86,8 @@ msg_t *relay_copy_request(struct sip_call *call, msg_t *request, enum side towar
 /* To the path's first route, else to its target. */
 nta_outgoing_t *relay_send(struct b2bua *b2bua, msg_t *request, const struct path *path, nta_response_f *callback,
                            void *context);
-void relay_response(struct b2bua *b2bua, nta_outgoing_t *from, nta_incoming_t *to);
+/* `response` is NULL, or an earlier one, when the status is the stack's own. */
+void relay_response(struct b2bua *b2bua, msg_t *response, int status, nta_incoming_t *to);
 void relay_in_dialog(struct sip_call *call, enum side side, msg_t *request);
 /* A 2xx to an INVITE that has had one. */
 void relay_stray_answer(struct b2bua *b2bua, msg_t *response);
@@ -92,8 +95,9 @@ void relay_watch_session(struct sip_call *call, const sip_t *answer);
 
 /* identity.c */
 void identity_read(su_home_t *home, const sip_t *invite, struct sip_invitation *invitation);
-url_t *identity_ported_uri(su_home_t *home, const url_t *original, const char *number, bool has_npdi,
-                           const char *routing_number);
+url_t *identity_target_uri(su_home_t *home, const url_t *original, const struct sip_target *target);
+/* Lines of "Name: value". A Diversion goes before those that are there, and any other after. */
+void identity_add_headers(msg_t *message, const char *lines);
 
 /* early_media.c */
 void early_media_stop(struct sip_call *call);

@@ -19,11 +19,7 @@ void early_media_acknowledge(struct sip_call *call)
 static void finish(struct sip_call *call, bool was_played)
 {
     early_media_stop(call);
-    if (call->onward) {
-        nta_outgoing_cancel(call->onward);
-        nta_outgoing_destroy(call->onward);
-        call->onward = NULL;
-    }
+    call_cancel_onward(call);
     timer_stop(&call->b2bua->loop->timers, &call->timer);
     call->b2bua->events.announced(call->owner, was_played);
 }

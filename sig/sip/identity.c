@@ -1,4 +1,5 @@
 /* Telephone numbers in URIs and identity headers (RFC 3966, 3325, 5502 and 4694). */
+#include "common/number.h"
 #include "sig/sip/call.h"
 
 /* The user part of a SIP URI can have parameters of its own, as a tel URI has. */
@@ -58,6 +59,50 @@ static void read_header(su_home_t *home, const sip_unknown_t *header, struct sip
     }
 }
 
+/* Each header may tell of the same diversions, so the higher count holds. */
+static void read_diversions(su_home_t *home, const sip_unknown_t *header, struct sip_invitation *invitation)
+{
+    uint32_t counts[2] = {0};
+    uint64_t counter;
+
+    for (; header; header = header->un_next) {
+        int kind = text_choose(span_of(header->un_name), (const char *const[]){"Diversion", "History-Info", NULL});
+        for (const sip_contact_t *entry = kind < 0 ? NULL : sip_contact_make(home, header->un_value); entry;
+             entry = entry->m_next) {
+            struct span index = span_of(msg_params_find(entry->m_params, "index"));
+            if (!kind)
+                counts[0] += number_parse(span_of(msg_params_find(entry->m_params, "counter")), 99, &counter)
+                                 ? 1
+                                 : (uint32_t)counter;
+            else
+                counts[1] += url_has_param(entry->m_url, "cause") != 0;
+            if (kind && index.len && strspn((const char *)index.data, "0123456789.") == index.len)
+                invitation->history_index = index;
+        }
+    }
+    invitation->diversions = (uint32_t)max_u64(counts[0], counts[1]);
+}
+
+void identity_add_headers(msg_t *message, const char *lines)
+{
+    su_home_t *home = msg_home(message);
+
+    for (struct span rest = span_of(lines); rest.len;) {
+        struct span line = span_trim(span_cut(&rest, '\n'));
+        sip_unknown_t *same = span_starts(line, SPAN("Diversion:")) ? sip_object(message)->sip_unknown : NULL;
+        while (same && strcasecmp(same->un_name, "Diversion") != 0)
+            same = same->un_next;
+        if (same) {
+            span_cut(&line, ' ');
+            same->un_value = su_sprintf(home, "%.*s, %s", (int)line.len, line.data, same->un_value);
+            msg_fragment_clear(same->un_common);
+        } else {
+            sip_add_tl(message, sip_object(message),
+                       SIPTAG_HEADER_STR(su_strndup(home, (const char *)line.data, (isize_t)line.len)), TAG_END());
+        }
+    }
+}
+
 void identity_read(su_home_t *home, const sip_t *invite, struct sip_invitation *invitation)
 {
     const url_t *url = invite->sip_request->rq_url;
@@ -73,6 +118,7 @@ void identity_read(su_home_t *home, const sip_t *invite, struct sip_invitation *
     find_parameter(parameters, SPAN("rn-context"), &invitation->routing_context);
     for (const sip_unknown_t *header = invite->sip_unknown; header; header = header->un_next)
         read_header(home, header, invitation);
+    read_diversions(home, invite->sip_unknown, invitation);
 }
 
 /* Each with its semicolon, leaving out those that describe the number as it was dialled. */
@@ -89,15 +135,15 @@ static const char *other_parameters(su_home_t *home, struct span list)
     return kept;
 }
 
-url_t *identity_ported_uri(su_home_t *home, const url_t *original, const char *number, bool has_npdi,
-                           const char *routing_number)
+url_t *identity_target_uri(su_home_t *home, const url_t *original, const struct sip_target *target)
 {
     struct span own = span_of(original->url_user);
     const char *outer = other_parameters(home, span_of(original->url_params));
 
     span_cut(&own, ';');
-    const char *subscriber = su_sprintf(home, "+%s%s%s%s%s", number, other_parameters(home, own),
-                                        has_npdi ? ";npdi" : "", *routing_number ? ";rn=" : "", routing_number);
+    const char *subscriber =
+        su_sprintf(home, "%s%s%s%s%s", target->number, other_parameters(home, own), target->has_npdi ? ";npdi" : "",
+                   *target->routing_number ? ";rn=" : "", target->routing_number);
     if (original->url_type == url_tel)
         return url_format(home, "tel:%s%s", subscriber, outer);
     return url_format(home, "%s:%s@%s%s%s;user=phone%s", original->url_scheme, subscriber, original->url_host,

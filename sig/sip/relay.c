@@ -73,12 +73,10 @@ nta_outgoing_t *relay_send(struct b2bua *b2bua, msg_t *request, const struct pat
     return sent;
 }
 
-void relay_response(struct b2bua *b2bua, nta_outgoing_t *from, nta_incoming_t *to)
+void relay_response(struct b2bua *b2bua, msg_t *response, int status, nta_incoming_t *to)
 {
-    msg_t *response = nta_outgoing_getresponse(from);
     msg_t *request = nta_incoming_getrequest(to);
     const sip_t *asked = sip_object(request);
-    int status = nta_outgoing_status(from);
 
     if (!response || nta_msg_is_internal(response) || sip_object(response)->sip_status->st_status != status) {
         nta_incoming_treply(to, status, sip_status_phrase(status), TAG_END());
@@ -89,7 +87,6 @@ void relay_response(struct b2bua *b2bua, nta_outgoing_t *from, nta_incoming_t *t
         sip_complete_message(copy);
         nta_incoming_mreply(to, copy);
     }
-    msg_destroy(response);
     msg_destroy(request);
 }
 
@@ -147,8 +144,10 @@ static int on_response(void *context, nta_outgoing_t *outgoing, const sip_t *sip
     int status = nta_outgoing_status(outgoing);
     enum side side;
 
+    msg_t *response = nta_outgoing_getresponse(outgoing);
     if (status > 100)
-        relay_response(pair->b2bua, outgoing, pair->incoming);
+        relay_response(pair->b2bua, response, status, pair->incoming);
+    msg_destroy(response);
     if (status < 200)
         return 0;
     msg_t *request = nta_incoming_getrequest(pair->incoming);
@@ -224,6 +223,12 @@ void relay_in_dialog(struct sip_call *call, enum side side, msg_t *request)
         early_media_take_request(call, incoming);
         return;
     }
+    if (call->held && fork && side == SIDE_CALLEE && method == sip_method_bye) {
+        nta_incoming_treply(incoming, SIP_200_OK, TAG_END());
+        nta_incoming_destroy(incoming);
+        call_end(call, SIP_END_UNANSWERED, 480);
+        return;
+    }
     if (!fork) {
         answer_here(call, side, incoming, sip);
         return;
@@ -260,7 +265,7 @@ void relay_stray_answer(struct b2bua *b2bua, msg_t *response)
                    TAG_END());
         sip_complete_message(copy);
         nta_msg_tsend(b2bua->agent, copy, NULL, TAG_END());
-    } else {
+    } else if (!call || !call->held || !call_fork(call, sip->sip_to->a_tag)) {
         call_dismiss(b2bua, response);
     }
     msg_destroy(response);

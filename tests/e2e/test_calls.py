@@ -131,7 +131,6 @@ def test_kamailio_as_the_s_cscf(exchange, processes):
         f"""if ($hdr(Route) =~ "returned") {{ remove_hf("Route"); $du = "sip:127.0.0.1:{callee}"; }}
         else {{
             append_hf("Route: <sip:127.0.0.1:{own};lr>, <sip:returned@127.0.0.1:{port};lr>\\r\\n");
-            append_hf("P-Served-User: <$fu>;sescase=orig\\r\\n");
             $du = "sip:127.0.0.1:{own}";
         }}""",
     )

@@ -1,24 +1,18 @@
 """Credit control with python-diameter on the other side."""
 import json
-import sys
 
 import pytest
 
-from tests.support import peers
+from tests.support import peers, pypi
 from tests.support.billing import POOR
 from tests.support.link import HANDSETS
 from tests.support.online import Online
-from tests.support.product import BUILD, ROOT, TOLLGATE, read_records, run, total, tshark, where
+from tests.support.product import TOLLGATE, read_records, run, total, tshark, where
 
 
 @pytest.fixture(scope="module")
 def foreign():
-    home = BUILD / "python-diameter"
-    if not (home / "complete").exists():
-        run(sys.executable, "-m", "venv", home)
-        run(home / "bin" / "pip", "install", "python-diameter==0.9.0", timeout=600)
-        (home / "complete").touch()
-    return [home / "bin" / "python", "-I", ROOT / "tests" / "support" / "foreign_diameter.py"]
+    return pypi.peer("python-diameter", "0.9.0", "foreign_diameter.py")
 
 
 def test_its_client_spends_an_account_at_our_ocs(foreign, processes):

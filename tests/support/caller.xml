@@ -9,6 +9,7 @@ Call-ID: [call_id]
 CSeq: 1 INVITE
 Contact: <sip:[local_ip]:[local_port];transport=[transport]>
 P-Asserted-Identity: <tel:+[field0]>
+P-Served-User: <tel:+[field2]>;sescase=[field3]
 Max-Forwards: 70
 Content-Type: application/sdp
 Content-Length: [len]

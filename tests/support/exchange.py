@@ -8,6 +8,7 @@ from tests.support.sip import Phone, offer
 class Exchange(Online):
     def __init__(self, processes, **options):
         super().__init__(processes, **options)
+        self.hlr = None
         self.caller, self.callee = Phone(self.ports[5060]), Phone(self.ports[5060], self.ports[5070])
 
     def open(self, enum=True, ocs=True):
@@ -23,6 +24,8 @@ class Exchange(Online):
         if self.ocs:
             self.wait_until_settled()
         assert self.control.stop() == 0, self.control.log
+        if self.hlr:
+            self.hlr.close()
         path = self.processes.directory / "sip.pcap"
         heard = self.caller.heard + self.callee.heard
         path.write_bytes(wire.capture([wire.udp("192.0.2.1", 5060, "192.0.2.2", 5060, data) for data in heard]))

@@ -1,9 +1,9 @@
 """Running Tollgate and other programs as a user would."""
 import contextlib
+import itertools
 import json
 import os
 import pathlib
-import random
 import signal
 import socket
 import subprocess
@@ -15,6 +15,9 @@ TOLLGATE = BUILD / "tollgate"
 SANITIZED = BUILD / "sanitized" / "tollgate"
 LAB = ROOT / "examples" / "lab" / "tollgate.yaml"
 SAMPLE = ROOT / "examples" / "sample.pcap.gz"
+# Each parallel worker has its own ports, four apart since SIPp takes the neighbours too.
+FIRST_PORT = 10000 + int(os.environ.get("PYTEST_XDIST_WORKER", "gw0")[2:]) % 7 * 3000
+PORTS = itertools.islice(itertools.cycle(range(FIRST_PORT, FIRST_PORT + 3000, 4)), os.getpid() % 750, None)
 os.environ["PATH"] += ":/usr/sbin:/sbin"
 # A sanitizer's finding must not pass for the product's own exit status 1.
 os.environ["ASAN_OPTIONS"] = os.environ["UBSAN_OPTIONS"] = "exitcode=99"
@@ -62,8 +65,7 @@ def one(records, **fields):
 
 def free_port():
     """For TCP and UDP, and below the range from which the kernel gives ports to others."""
-    while True:
-        port = random.SystemRandom().randrange(10000, 32000)
+    for port in PORTS:
         with socket.socket() as stream, socket.socket(type=socket.SOCK_DGRAM) as datagrams:
             with contextlib.suppress(OSError):
                 stream.bind(("127.0.0.1", port))

@@ -87,10 +87,10 @@ def start_callee(processes, port, *options):
     return callee
 
 
-def place_calls(processes, port, pairs, *options):
+def place_calls(processes, port, pairs, *options, case="orig"):
     """Calls from and to each pair in turn, and returns SIPp's final statistics."""
     numbers, statistics = processes.directory / "numbers.csv", processes.directory / "sipp.csv"
-    numbers.write_text("SEQUENTIAL\n" + "".join(f"{caller};{callee}\n" for caller, callee in pairs))
+    numbers.write_text("SEQUENTIAL\n" + "".join(f"{a};{b};{a if case == 'orig' else b};{case}\n" for a, b in pairs))
     statistics.unlink(missing_ok=True)
     common = ["-inf", numbers, "-m", len(pairs), "-trace_stat", "-stf", statistics, "-recv_timeout", 20000]
     run(*sipp("caller", free_port()), *common, *options, f"127.0.0.1:{port}", status=None, cwd=processes.directory)

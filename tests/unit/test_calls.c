@@ -37,7 +37,7 @@ static void open_session(void)
     world.port = (struct ro_port){send_request, tell, &world.settings, &world.timers, 100};
     control_settings_init(&world.settings);
     world.settings.diameter.servers.count = 1;
-    ro_open(&world.session);
+    ro_authorize(&world.session);
 }
 
 /* An OCS whose account has so many seconds. */
