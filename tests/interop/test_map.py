@@ -9,7 +9,7 @@ from tests.support.billing import EMPTY, POOR, POSTPAID, RICH
 from tests.support.exchange import Exchange
 from tests.support.guest import run_in_guest
 from tests.support.hlr import MSC, SEA
-from tests.support.product import LAB, TOLLGATE
+from tests.support.product import LAB, TOLLGATE, one
 from tests.support.roaming import FOREIGN_MSRN, HOME_MSRN, receive
 
 STP = """
@@ -61,7 +61,7 @@ def test_calls_are_routed_and_priced_by_its_answers(foreign, processes):
     assert "reason=no-answer" in invite["Diversion"]
     exchange.be_refused(receive(exchange, EMPTY), 480)
     exchange.close()
-    assert (exchange.balance(), exchange.records()[0]["msc_address"]) == (decimal.Decimal(97), MSC)
+    assert (exchange.balance(), one(exchange.records(3), msisdn=RICH)["msc_address"]) == (decimal.Decimal(97), MSC)
 
 
 def test_over_m3ua_and_sctp_through_osmo_stp(foreign, tmp_path):
