@@ -43,6 +43,11 @@ enum exit_status {
     X(UNTIL, "until", 0, "DATE", "up to but not including then")                                            \
     X(RATING_GROUP, "rating-group", 0, "N", "ask for this one, not that of the last rule")                  \
     X(IDENTITY, "identity", 0, "NAME", "connect under this Diameter name, not probe- and control's")        \
+    X(TARIFF, "tariff", 0, "LIST", "prices a minute, before or @ a time after the answer (1.00)")           \
+    X(CURRENCY, "currency", 0, "CODE", "of those prices (the ledger's)")                                    \
+    X(DURATION, "duration", 0, "TIME", "hang up after this long (60s)")                                     \
+    X(CAP, "cap", 0, "N", "the version of CAP (2)")                                                         \
+    X(SWITCH, "switch", 0, "NUMBER", "the switch's own number")                                             \
     X(CSV, "csv", 0, NULL, "print CSV")                                                                     \
     X(CONFIG, "config", 'c', "FILE", "the configuration")                                                   \
     X(STATE_DIR, "state-dir", 0, "DIR", "where the spool, records and ledger live")                         \
@@ -73,7 +78,7 @@ struct command {
 #define OWN_COMMANDS(X) \
     X(replay) X(up) X(status) X(check) X(explain) X(deliver) X(rate) X(report) X(account_add) X(account_show) \
     X(account_list) X(account_topup) X(account_import) X(account_statement)
-#define SIGNALLING_COMMANDS(X) X(control) X(ocs) X(probe_credit) X(probe_enum) X(probe_sri) X(probe_ati)
+#define SIGNALLING_COMMANDS(X) X(control) X(ocs) X(probe_credit) X(probe_enum) X(probe_sri) X(probe_ati) X(probe_camel)
 #define COMMANDS(X) X(inline) OWN_COMMANDS(X) SIGNALLING_COMMANDS(X)
 /* clang-format on */
 

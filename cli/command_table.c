@@ -29,6 +29,11 @@ const struct command commands[COMMAND_COUNT] = {
                            "probe sri 447700900001 -c tollgate.yaml"},
     [COMMAND_probe_ati] = {"probe ati", "MSISDN", 1, 1, OPTION(JSON), "Ask the HLR for a subscriber's switch and cell",
                            "probe ati 447700900001 -c tollgate.yaml"},
+    [COMMAND_probe_camel] =
+        {"probe camel", "CALLER CALLEE", 2, 2,
+         OPTION(TARIFF) | OPTION(CURRENCY) | OPTION(DURATION) | OPTION(CAP) | OPTION(SWITCH) | OPTION(JSON),
+         "Play a visited switch for one call, which is really charged",
+         "probe camel 447700900001 447700900010 -c tollgate.yaml --tariff 1.00,2.00@90s --duration 3m"},
     [COMMAND_check] = {"check", "[FILE]", 0, 1, OPTION(JSON), "Check a configuration and warn of risky rules",
                        "check -c tollgate.yaml"},
     [COMMAND_explain] = {"explain", "URL | CAPTURE...", 1, ANY,

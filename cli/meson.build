@@ -25,6 +25,7 @@ inline_sources = files(
 )
 
 signalling_sources += files(
+  'probe_camel.c',
   'probe_credit.c',
   'probe_enum.c',
   'probe_map.c',

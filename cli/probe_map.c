@@ -1,10 +1,7 @@
 /* Asks the HLR about a subscriber, as a terminating call would. */
 #include "cli/commands.h"
-#include "common/clock.h"
 #include "common/log.h"
 #include "sig/ss7/stack.h"
-
-#define CONNECT_PATIENCE_US (3 * SECOND_US)
 
 static struct map_answer answer;
 static bool is_answered;
@@ -46,15 +43,9 @@ static int probe(const struct arguments *arguments, const struct settings *setti
     if (plan_normalize(&settings->numbers, span_of(arguments->operands[0]), SPAN_NONE, msisdn) < NUMBER_NATIONAL)
         return command_misuse(arguments, "expected a full telephone number, found \"%s\"", arguments->operands[0]);
     loop_init(&loop);
-    struct map *map = ss7_start(&settings->ss7, &loop, 1);
+    struct map *map = ss7_connect(&settings->ss7, &loop);
     if (!map)
         return EXIT_FAILED;
-    for (uint64_t until_us = clock_monotonic_us() + max_u64(CONNECT_PATIENCE_US, settings->ss7.timeout); !sccp_is_up();
-         loop_turn(&loop, 5))
-        if (clock_monotonic_us() > until_us)
-            return log_fail(EXIT_FAILED, "no link to the STP at %s; check the ss7 section",
-                            address_text(&settings->ss7.address).text);
-    loop_turn(&loop, 0);
     map_ask(map, &query, operation, msisdn, on_answer);
     while (!is_answered)
         loop_turn(&loop, 100);

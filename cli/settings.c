@@ -32,6 +32,7 @@ static const struct config_field fields[] = {
     SECTION("numbers", numbers, plan_fields),
     SECTION("calls", calls, call_fields),
     SECTION("ss7", ss7, ss7_fields),
+    SECTION("camel", camel, camel_fields),
     {0},
 };
 
@@ -100,12 +101,14 @@ struct settings *settings_load(const struct arguments *arguments)
     ocs_settings_init(&settings->ocs);
     control_settings_init(&settings->control);
     plan_init(&settings->numbers);
+    camel_settings_init(&settings->camel);
     ss7_settings_init(&settings->ss7);
     call_settings_init(&settings->calls);
     if ((path && config_load(path, fields, settings, &settings->config) < 0) || apply_options(arguments, settings)) {
         settings_free(settings);
         return NULL;
     }
+    settings->camel.currency = settings->ledger.currency;
     return settings;
 }
 

@@ -5,6 +5,7 @@
 #include "cli/command.h"
 #include "control/calls/plan.h"
 #include "control/calls/settings.h"
+#include "control/camel/settings.h"
 #include "control/rating/rater.h"
 #include "control/settings.h"
 #include "dataplane/dpdk/settings.h"
@@ -24,6 +25,7 @@ struct settings {
     struct number_plan numbers;
     struct call_settings calls;
     struct ss7_settings ss7;
+    struct camel_settings camel;
 
     struct config *config;
     char *default_state_dir;

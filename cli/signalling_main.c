@@ -35,6 +35,8 @@ int run_control(const struct arguments *arguments, const struct settings *settin
             arguments, "the configuration (-c FILE) needs a control section with a server; examples/lab has one");
     if (settings->calls.sip.trusted.count && !*settings->numbers.country_code)
         return command_misuse(arguments, "the calls section needs a numbers section; examples/lab has one");
+    if (settings->camel.partners.count && (!settings->ss7.global_title || !settings->calls.sip.trusted.count))
+        return command_misuse(arguments, "the camel section needs an ss7 and a calls section; examples/lab has them");
     if (daemon_open(&daemon, settings->state_dir, "control") < 0)
         return EXIT_FAILED;
     int error = control_run(&(struct control_options){&settings->control,
@@ -46,6 +48,7 @@ int run_control(const struct arguments *arguments, const struct settings *settin
                                                       &settings->calls,
                                                       &settings->numbers,
                                                       &settings->ss7,
+                                                      &settings->camel,
                                                       &settings->records},
                             &daemon);
     daemon_close(&daemon);

@@ -4,6 +4,8 @@ sources += files(
   'calls/ported.c',
   'calls/record.c',
   'calls/settings.c',
+  'camel/settings.c',
+  'camel/tariff.c',
   'data/gy.c',
   'data/gy_group.c',
   'data/gy_machine.c',
@@ -32,10 +34,14 @@ sources += files(
 )
 
 signalling_sources += files(
+  'calls/application.c',
   'calls/call.c',
   'calls/calls.c',
   'calls/portability.c',
   'calls/terminating.c',
+  'camel/charging.c',
+  'camel/dialogue.c',
+  'camel/leg.c',
   'data/bearers.c',
   'ocs/server.c',
   'process.c',

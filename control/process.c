@@ -105,9 +105,9 @@ static int open_calls(struct control *control, const struct control_options *opt
     if (error == -EBUSY)
         return log_fail(error, "tollgate deliver is emptying control's spool; start again when it has finished");
     return error ? error
-                 : calls_open(&control->calls,
-                              &(struct calls_options){options->calls, options->settings, options->plan, options->ss7,
-                                                      &control->loop, control->sink, &control->to_diameter});
+                 : calls_open(&control->calls, &(struct calls_options){options->calls, options->settings, options->plan,
+                                                                       options->ss7, options->camel, &control->loop,
+                                                                       control->sink, &control->to_diameter});
 }
 
 int control_run(const struct control_options *options, struct daemon *daemon)

@@ -5,6 +5,7 @@
 #include "common/daemon.h"
 #include "control/calls/plan.h"
 #include "control/calls/settings.h"
+#include "control/camel/settings.h"
 #include "control/settings.h"
 #include "sig/radius/subscribers.h"
 #include "sig/ss7/settings.h"
@@ -17,6 +18,7 @@ struct control_options {
     const struct call_settings *calls;
     const struct number_plan *plan;
     const struct ss7_settings *ss7;
+    const struct camel_settings *camel;
     const struct records_settings *records;
 };
 

@@ -86,7 +86,7 @@ struct service_request {
     bool asks;
     bool asks_money;
     uint8_t reason;
-    money requested_money;
+    money requested_money, used_money; /* for a service that the client prices itself */
     struct units requested;
     struct units used[USED_SIDES];
 };

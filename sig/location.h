@@ -14,7 +14,11 @@ struct location {
     uint8_t packed[CELL_LEN]; /* as it came, if `cell` is set */
 };
 
-/* From a cell's global id, or a location area's, which gives only the network. False when it is neither. */
-bool location_set_cell(struct location *location, struct span packed);
+/* From the content of MAP's LocationInformation. False when it names no network. */
+bool location_read(struct span information, struct location *location);
+/* Leaves `out` empty unless it is up to 15 digits. */
+void location_read_digits(struct span packed, char *out);
+/* From an AddressString, with a + when it is international. */
+bool location_read_number(struct span address, char *out);
 /* An international number as MAP's AddressString. */
 struct span location_address(const char *digits, uint8_t out[LOCATION_ADDRESS_MAX]);

@@ -9,6 +9,8 @@ sources += files(
   'radius/subscribers.c',
   'routing.c',
   'ss7/ber.c',
+  'ss7/cap_read.c',
+  'ss7/cap_write.c',
   'ss7/map.c',
   'ss7/settings.c',
   'ss7/tcap.c',

@@ -1,5 +1,6 @@
 /* One call, stage by stage. */
 #include <stdio.h>
+#include <stdlib.h>
 
 #include "common/clock.h"
 #include "control/calls/calls.h"
@@ -27,6 +28,8 @@ void call_write_record(struct call *call)
         record->settled = true;
         record->flags |= call->credit.has_failed ? CALL_CREDIT_FAILED : 0;
     }
+    if (call->camel)
+        camel_price_record(call->camel);
     call_record_write(record, &call->calls->records);
 }
 
@@ -35,23 +38,32 @@ static void free_if_done(struct call *call)
     if (call->stage != STAGE_OVER || call->awaits_lookup || call->awaits_credit)
         return;
     call_write_record(call);
+    free(call->camel);
     call->stage = STAGE_FREE;
     pool_give(&call->calls->pool, pool_number(&call->calls->pool, call));
 }
 
-/* Every way out comes through here. */
-static void end(struct call *call, const char *cause)
+void call_finish(struct call *call, const char *cause)
 {
     struct timers *timers = &call->calls->options.loop->timers;
     struct call_record *record = &call->record;
 
     call_enter(call, STAGE_OVER);
-    call->sip = NULL;
+    call->orders = NULL;
     tcap_abandon(&call->query.dialogue);
     timer_stop(timers, &call->limit);
     record->cause = cause;
     record->end_us = max_u64(timers->now_us = clock_now_us(), record->start_us);
     record->seconds = max_u64((record->end_us - record->start_us + SECOND_US - 1) / SECOND_US, 1);
+    if (call->camel) {
+        tcap_abandon(&call->camel->dialogue);
+        timer_stop(timers, &call->camel->silence);
+        /* The switch has timed it, and it has a record once it was routed, answered or not. */
+        record->seconds = (call->credit.switch_us + SECOND_US - 1) / SECOND_US;
+        if (call->camel->is_routed && !record->start_us)
+            record->start_us = record->end_us;
+        record->end_us = max_u64(record->end_us, record->start_us + call->credit.switch_us);
+    }
     if (!call->is_online)
         call_write_record(call);
     if (call->awaits_credit && !call->credit.has_ended)
@@ -62,27 +74,27 @@ static void end(struct call *call, const char *cause)
 
 void call_cut(struct call *call, int status, const char *cause)
 {
-    if (!call->sip)
+    if (!call->orders)
         return;
     call->calls->counters.refused += call->stage != STAGE_TALKING;
-    sip_call_refuse(call->sip, status);
-    end(call, cause);
+    call->orders->refuse(call, status);
+    call_finish(call, cause);
 }
 
 void call_forward(struct call *call)
 {
-    const struct call_details *details = &call->record.details;
-
-    if (call->stage == STAGE_CONFIRMING) {
-        sip_call_release_answer(call->sip);
-        return;
-    }
     call_enter(call, STAGE_RINGING);
-    if (call->may_divert)
-        terminating_watch_ringing(call);
-    sip_call_forward(call->sip, &(struct sip_target){call->target, call->has_npdi,
-                                                     details->routing_number[0] == '+' ? details->routing_number : "",
-                                                     call->headers, call->holds_answer});
+    call->orders->forward(call);
+}
+
+static void go_on(struct call *call)
+{
+    if (call->stage == STAGE_ASKING)
+        call_forward(call);
+    else if (call->stage == STAGE_CONFIRMING)
+        call->orders->release_answer(call);
+    else
+        camel_instruct(call->camel);
 }
 
 /* The call is billed from its record, and any session that the OCS has opened is closed. */
@@ -90,7 +102,7 @@ static void forward_offline(struct call *call)
 {
     call->is_online = false;
     ro_end_call(&call->credit);
-    call_forward(call);
+    go_on(call);
 }
 
 void call_take_news(struct ro_session *credit, enum ro_news news)
@@ -100,7 +112,7 @@ void call_take_news(struct ro_session *credit, enum ro_news news)
     if (news == RO_GRANTED) {
         call->is_online = true;
         call->record.payment = PAYMENT_PREPAID;
-        call_forward(call);
+        go_on(call);
     } else if (news == RO_OFFLINE) {
         call->record.payment = PAYMENT_POSTPAID;
         forward_offline(call);
@@ -127,7 +139,7 @@ void call_ask_for_credit(struct call *call)
     ro_authorize(&call->credit);
 }
 
-static void on_announced(void *owner, bool was_played)
+void call_resume(void *owner, bool was_played)
 {
     struct call *call = owner;
 
@@ -143,14 +155,14 @@ static void announce_if_moved(struct call *call)
     const char *server = calls->announcer ? announcer_uri(calls->announcer) : settings->server;
 
     call->record.network = plan_network(calls->options.plan, details->callee, details->routing_number);
-    if (!server || call->record.flags & CALL_FORWARDED ||
+    if (!server || !call->sip || call->record.flags & CALL_FORWARDED ||
         !strcmp(call->record.network, plan_network(calls->options.plan, details->callee, ""))) {
         call_ask_for_credit(call);
         return;
     }
     call_enter(call, STAGE_ANNOUNCING);
     if (!sip_call_announce(call->sip, server, settings->limit))
-        on_announced(call, false);
+        call_resume(call, false);
 }
 
 static void on_looked_up(void *context, const struct enum_answer *answer, const char *problem UNUSED)
@@ -184,31 +196,6 @@ void call_originate(struct call *call, enum number_kind kind)
     portability_look_up(&call->calls->portability, call->record.details.callee, on_looked_up, call);
 }
 
-static bool believes_npdi(struct call *call, const struct sip_invitation *invitation)
-{
-    return invitation->has_npdi &&
-           prefix_list_contains(&call->calls->options.settings->portability.trust_npdi, &invitation->source) &&
-           (!invitation->routing_number.len ||
-            !routing_number_parse(invitation->routing_number, invitation->routing_context,
-                                  call->record.details.routing_number));
-}
-
-static enum number_kind read_parties(const struct number_plan *plan, const struct sip_invitation *invitation,
-                                     struct call_record *record)
-{
-    struct call_details *details = &record->details;
-    bool is_terminating = details->is_terminating = invitation->is_terminating;
-    enum number_kind kind = plan_normalize(plan, invitation->callee, invitation->callee_context, details->callee);
-
-    plan_normalize(plan, !is_terminating && invitation->served.len ? invitation->served : invitation->caller, SPAN_NONE,
-                   details->caller);
-    if (is_terminating && invitation->served.len)
-        plan_normalize(plan, invitation->served, SPAN_NONE, details->callee);
-    memcpy(record->msisdn, is_terminating ? details->callee : details->caller, sizeof record->msisdn);
-    span_to_string(invitation->icid, details->icid, sizeof details->icid);
-    return invitation->is_emergency ? NUMBER_EMERGENCY : kind;
-}
-
 static int screen(struct calls *calls, const struct call_record *record, enum number_kind kind)
 {
     const struct call_settings *settings = calls->options.settings;
@@ -218,7 +205,10 @@ static int screen(struct calls *calls, const struct call_record *record, enum nu
         calls->counters.overloaded++;
         return 503;
     }
-    return record->mode == MODE_FREE ? 0 : !record->msisdn[0] ? 403 : kind == NUMBER_INVALID ? 404 : 0;
+    return record->mode == MODE_FREE                ? 0
+           : !record->msisdn[0] && !record->imsi[0] ? 403
+           : kind == NUMBER_INVALID                 ? 404
+                                                    : 0;
 }
 
 static void on_limit(struct timer *timer)
@@ -226,37 +216,25 @@ static void on_limit(struct timer *timer)
     call_cut(CONTAINER_OF(timer, struct call, limit), 0, "time_limit");
 }
 
-static void on_invited(void *context, struct sip_call *sip, const struct sip_invitation *invitation)
+struct call *call_admit(struct calls *calls, struct call_record *record, enum number_kind kind,
+                        const struct leg_orders *orders, int *status)
 {
-    struct calls *calls = context;
-    struct call_record record = {{clock_now_us(), hash_random()},
-                                 .rating_group = calls->options.settings->rating_group};
-    enum number_kind kind = read_parties(calls->options.plan, invitation, &record);
-
-    calls->options.loop->timers.now_us = record.id[0];
-    record.mode = kind == NUMBER_EMERGENCY || invitation->is_terminating ? MODE_FREE : MODE_TIME;
-    record.flags = kind == NUMBER_EMERGENCY ? CALL_EMERGENCY : 0;
+    record->id[0] = calls->options.loop->timers.now_us = clock_now_us();
+    record->id[1] = hash_random();
+    record->rating_group = calls->options.settings->rating_group;
+    record->mode = kind == NUMBER_EMERGENCY || record->details.is_terminating ? MODE_FREE : MODE_TIME;
+    record->flags = kind == NUMBER_EMERGENCY ? CALL_EMERGENCY : 0;
     calls->counters.invited++;
-    int status = screen(calls, &record, kind);
-    if (status) {
+    if ((*status = screen(calls, record, kind))) {
         calls->counters.refused++;
-        sip_call_refuse(sip, status);
-        return;
+        return NULL;
     }
     struct call *call = pool_at(&calls->pool, pool_take(&calls->pool));
-    *call = (struct call){calls, .sip = sip, .credit.port = &calls->port, .record = record};
-    sip_call_adopt(sip, call);
-    if (record.mode == MODE_TIME) {
-        call->has_npdi = kind == NUMBER_NATIONAL && believes_npdi(call, invitation);
-        call_originate(call, kind);
-    } else if (calls->map && kind != NUMBER_EMERGENCY && record.msisdn[0]) {
-        terminating_start(call, invitation);
-    } else {
-        call_forward(call);
-    }
+    *call = (struct call){calls, .orders = orders, .credit.port = &calls->port, .record = *record};
+    return call;
 }
 
-static void on_answered(void *owner)
+void call_answer(void *owner)
 {
     struct call *call = owner;
     struct timers *timers = &call->calls->options.loop->timers;
@@ -270,14 +248,3 @@ static void on_answered(void *owner)
     if (call->is_online)
         ro_answer_call(&call->credit);
 }
-
-static void on_ended(void *owner, enum sip_end cause)
-{
-    static const char *const causes[] = {
-        [SIP_END_CALLER] = "caller", [SIP_END_CALLEE] = "callee", [SIP_END_LOST] = "lost"};
-
-    end(owner, causes[cause]);
-}
-
-const struct sip_events call_events = {
-    on_invited, on_announced, terminating_divert, terminating_locate_now, on_answered, on_ended, NULL};

@@ -25,6 +25,9 @@ static void send_request(struct ro_session *credit, size_t server, struct credit
 
     write_session_id(call, request->session_id);
     memcpy(request->bearer.msisdn, call->record.msisdn, sizeof request->bearer.msisdn);
+    memcpy(request->bearer.imsi, call->record.imsi, sizeof request->bearer.imsi);
+    if (call->camel)
+        camel_price_request(call->camel, &request->services[0]);
     request->is_call = true;
     request->call = call->record.details;
     message->server = server;
@@ -56,6 +59,8 @@ bool calls_take_diameter(struct calls *calls, struct diameter_message *message)
     if (!call)
         return false;
     if (message->kind == DIAMETER_CREDIT_ANSWER) {
+        if (call->camel && ro_awaits(&call->credit, message->request.number))
+            camel_time_answer(call->camel, &message->answer);
         ro_take_answer(&call->credit, message->server, message->request.number, &message->answer);
     } else if (message->kind == DIAMETER_REAUTH) {
         message->answer.result = RESULT_LIMITED_SUCCESS;
@@ -80,8 +85,12 @@ int calls_open(struct calls *calls, const struct calls_options *options)
     sip_start(options->loop);
     int error = portability_open(&calls->portability, &settings->portability, options->plan, options->loop);
     if (!error && options->ss7->global_title &&
-        !(calls->map = ss7_start(options->ss7, options->loop, calls->pool.capacity)))
+        !(calls->map = ss7_start(options->ss7, options->loop, 2 * calls->pool.capacity + 1)))
         error = -EINVAL;
+    if (calls->map && options->camel->partners.count) {
+        calls->map->tcap.accept = camel_accept;
+        calls->map->tcap.context = calls;
+    }
     if (!error && settings->announcement.prompt && !settings->announcement.server)
         error = announcer_open(&settings->sip, &settings->announcement, options->loop, &calls->announcer);
     return error ? error

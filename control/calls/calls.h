@@ -6,6 +6,7 @@
 #include "control/calls/credit.h"
 #include "control/calls/portability.h"
 #include "control/calls/record.h"
+#include "control/camel/camel.h"
 #include "sig/diameter/diameter.h"
 #include "sig/sip/announcer.h"
 #include "sig/sip/b2bua.h"
@@ -16,6 +17,7 @@ struct calls_options {
     const struct control_settings *control;
     const struct number_plan *plan;
     const struct ss7_settings *ss7;
+    const struct camel_settings *camel;
     struct loop *loop;
     struct sink *sink;
     struct letters *to_diameter;
@@ -51,13 +53,22 @@ enum call_stage {
     STAGE_OVER,
 };
 
+/* What a call's stages tell whoever switches it. */
+struct leg_orders {
+    void (*forward)(struct call *call);
+    void (*release_answer)(struct call *call);
+    void (*refuse)(struct call *call, int sip_status);
+};
+
 struct call {
     struct calls *calls;
     uint8_t stage;
     bool has_npdi, holds_answer, may_divert, is_online, is_recorded;
     /* It is freed when it is over and neither of these holds. */
     bool awaits_lookup, awaits_credit;
-    struct sip_call *sip;          /* NULL once it is over */
+    const struct leg_orders *orders; /* NULL once it is over */
+    struct sip_call *sip;            /* it has this or the next */
+    struct camel_leg *camel;
     char target[48], headers[320]; /* for the INVITE that goes on */
     uint32_t diversions;
     char history_index[40];
@@ -78,8 +89,17 @@ void calls_flush(struct calls *calls);
 void calls_stop(struct calls *calls);
 void calls_add_status(const struct calls *calls, json_t *status);
 
-/* call.c */
+/* application.c */
 extern const struct sip_events call_events;
+
+/* call.c. A new call, or NULL and the status to refuse it with. */
+struct call *call_admit(struct calls *calls, struct call_record *record, enum number_kind kind,
+                        const struct leg_orders *orders, int *status);
+/* After the announcement. */
+void call_resume(void *owner, bool was_played);
+void call_answer(void *owner);
+/* Every way out comes through here. */
+void call_finish(struct call *call, const char *cause);
 void call_take_news(struct ro_session *credit, enum ro_news news);
 /* With this status before the answer, and BYE after it. */
 void call_cut(struct call *call, int status, const char *cause);
@@ -91,7 +111,7 @@ void call_ask_for_credit(struct call *call);
 void call_forward(struct call *call);
 
 /* terminating.c. The last two are SIP events. */
-void terminating_start(struct call *call, const struct sip_invitation *invitation);
+void terminating_start(struct call *call);
 void terminating_watch_ringing(struct call *call);
 bool terminating_divert(void *owner, int status);
 void terminating_locate_now(void *owner);

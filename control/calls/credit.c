@@ -54,11 +54,13 @@ static bool is_waiting(const struct ro_session *session)
 
 static bool is_talking(const struct ro_session *session)
 {
-    return session->answered_us && !session->has_ended && !session->has_run_out;
+    return session->answered_us && !session->has_switch && !session->has_ended && !session->has_run_out;
 }
 
 static uint64_t elapsed_us(const struct ro_session *session)
 {
+    if (session->has_switch)
+        return (session->switch_us + SECOND_US - 1) / SECOND_US * SECOND_US;
     return session->answered_us ? now_of(session) - min_u64(session->answered_us, now_of(session)) : 0;
 }
 
@@ -90,7 +92,9 @@ static int transmit(struct ro_session *session, bool is_retransmission)
 
 static int send_next(struct ro_session *session, const struct credit_answer *answer UNUSED)
 {
-    uint64_t used = session->has_ended ? session->duration : min_u64(elapsed_us(session) / SECOND_US, session->covered);
+    uint64_t used = session->has_ended
+                        ? session->duration
+                        : min_u64(elapsed_us(session) / SECOND_US, session->has_switch ? UINT64_MAX : session->covered);
 
     session->number++;
     session->in_flight = used - min_u64(used, session->reported);
@@ -142,6 +146,11 @@ static int take_grant(struct ro_session *session, const struct credit_answer *an
     uint64_t granted = answer->service_count ? min_u64(service->granted.of[MODE_TIME], UINT32_MAX) : 0;
 
     note_answered(session, answer);
+    /* The switch has said more since this was asked. */
+    if (session->has_switch && session->is_due && !session->has_ended) {
+        session->state = RO_UPDATING;
+        return send_next(session, NULL);
+    }
     if (!granted || !credit_succeeded(session->result))
         return deny(session);
     session->covered = session->reported + granted;
@@ -181,7 +190,13 @@ static int fail_over(struct ro_session *session, const struct credit_answer *ans
         session->server = (uint32_t)((session->server + 1) % servers);
     if (++session->failures < servers && handling != FAILURE_TERMINATE)
         return transmit(session, true);
-    if (session->awaits_verdict) {
+    if (session->awaits_verdict && session->in_flight && !session->has_ended) {
+        /* The switch waits for a limit, but the report must still get through. */
+        session->is_pausing = true;
+        session->deadline_us = now_of(session) + PAUSE_US;
+        return give_verdict(session, RO_EXHAUSTED);
+    }
+    if (session->awaits_verdict && !session->in_flight) {
         session->state = RO_OPEN;
         session->failures = 0;
         session->is_final = true;
@@ -252,21 +267,24 @@ static void on_timer(struct timer *timer)
 
 void ro_authorize(struct ro_session *session)
 {
-    session->awaits_verdict = true;
+    session->awaits_verdict = session->is_due = true;
     proceed(session, apply(session, EVENT_WORK, NULL));
 }
 
 void ro_answer_call(struct ro_session *session)
 {
     session->answered_us = now_of(session);
-    ro_reauthorize(session);
+    if (!session->has_switch)
+        ro_reauthorize(session);
 }
 
 void ro_end_call(struct ro_session *session)
 {
     uint64_t begun = session->answered_us ? max_u64((elapsed_us(session) + SECOND_US - 1) / SECOND_US, 1) : 0;
 
-    session->duration = max_u64(min_u64(begun, session->covered), session->reported + session->in_flight);
+    session->duration =
+        max_u64(session->has_switch ? elapsed_us(session) / SECOND_US : min_u64(begun, session->covered),
+                session->reported + session->in_flight);
     session->has_ended = true;
     proceed(session, NO_NEWS);
 }
@@ -277,14 +295,18 @@ void ro_reauthorize(struct ro_session *session)
     proceed(session, NO_NEWS);
 }
 
+bool ro_awaits(const struct ro_session *session, uint32_t number)
+{
+    return is_waiting(session) && number + 1 == session->number;
+}
+
 void ro_take_answer(struct ro_session *session, size_t server, uint32_t number, const struct credit_answer *answer)
 {
     enum event event = credit_succeeded(answer->result)                                     ? EVENT_ACCEPTED
                        : answer->result < 4000 || answer->result == RESULT_UNABLE_TO_COMPLY ? EVENT_FAILED
                                                                                             : EVENT_REFUSED;
 
-    if (!is_waiting(session) || number + 1 != session->number ||
-        (event == EVENT_FAILED && (session->is_pausing || server != session->server)))
+    if (!ro_awaits(session, number) || (event == EVENT_FAILED && (session->is_pausing || server != session->server)))
         return;
     session->server = (uint32_t)server;
     proceed(session, apply(session, event, answer));

@@ -43,6 +43,8 @@ struct ro_session {
     uint8_t state;
     uint8_t failure_handling;
     bool is_final, is_due, is_pausing, has_ended, has_run_out, has_settled;
+    bool has_switch;     /* which times the call and enforces its limits, so that we do neither */
+    uint64_t switch_us;  /* the time since the answer, as it last told it */
     bool awaits_verdict; /* the call waits to hear whether it may go on */
     bool has_failed;     /* some usage may not have reached the OCS */
     uint32_t number, server, failures, result;
@@ -56,4 +58,6 @@ void ro_answer_call(struct ro_session *session);
 /* Also for a call that was never answered. It sets `duration`. */
 void ro_end_call(struct ro_session *session);
 void ro_reauthorize(struct ro_session *session);
+/* Whether an answer with this number is the one that it waits for. */
+bool ro_awaits(const struct ro_session *session, uint32_t number);
 void ro_take_answer(struct ro_session *session, size_t server, uint32_t number, const struct credit_answer *answer);

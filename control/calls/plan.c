@@ -138,3 +138,11 @@ const char *plan_network(const struct number_plan *plan, const char *number, con
     }
     return found;
 }
+
+bool plan_has_prefix(const struct string_list *prefixes, const char *number)
+{
+    for (size_t i = 0; i < prefixes->count; i++)
+        if (span_starts(span_of(number), span_of(prefixes->items[i])))
+            return true;
+    return !prefixes->count;
+}

@@ -41,6 +41,8 @@ config_read_fn plan_read_digits;
 enum number_kind plan_normalize(const struct number_plan *plan, struct span dialled, struct span context, char *out);
 /* For a number from MAP, which with no + lacks its country code or has it by mistake. */
 enum number_kind plan_complete(const struct number_plan *plan, const char *number, char *out);
+/* An empty list matches all. */
+bool plan_has_prefix(const struct string_list *prefixes, const char *number);
 bool plan_is_home(const struct number_plan *plan, const char *number);
 /* The name of the network that owns a number: by its routing number if it has one, else by its range. Or "". */
 const char *plan_network(const struct number_plan *plan, const char *number, const char *routing_number);

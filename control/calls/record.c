@@ -14,8 +14,9 @@ static int append(const char *text, size_t len, void *out)
 
 void call_record_write(const struct call_record *record, struct buffer *out)
 {
-    static const char *const flag_names[] = {"lookup_failed", "announcement_failed", "credit_failed", "emergency",
-                                             "hlr_failed",    "location_failed",     "forwarded",     "voicemail"};
+    static const char *const flag_names[] = {"lookup_failed",  "announcement_failed", "credit_failed", "emergency",
+                                             "hlr_failed",     "location_failed",     "forwarded",     "voicemail",
+                                             "default_tariff", "unknown_currency"};
     const struct call_details *details = &record->details;
     char id[33];
 
@@ -34,7 +35,15 @@ void call_record_write(const struct call_record *record, struct buffer *out)
     json_set_text(object, "mode", mode_names[record->mode]);
     json_set_text(object, "imsi", record->imsi);
     json_set_text(object, "roaming_number", record->roaming_number);
-    if (record->roaming_number[0])
+    json_set_text(object, "partner", record->partner);
+    if (record->is_priced) {
+        json_set_text(object, "amount", money_text(record->amount).text);
+        json_set_text(object, "visited_amount", money_text(record->visited_amount).text);
+        json_set_text(object, "home_amount", money_text(record->amount - record->visited_amount).text);
+        json_set_text(object, "tariff", money_text(record->tariff).text);
+        json_set_text(object, "visited_tariff", money_text(record->visited_tariff).text);
+    }
+    if (record->roaming_number[0] || record->is_roaming)
         json_object_set_new(object, "roaming", json_boolean(record->is_roaming));
     json_set_text(object, "serving_plmn", details->location.plmn);
     json_set_text(object, "msc_address", details->location.msc);

@@ -13,6 +13,8 @@ enum call_flag {
     CALL_LOCATION_FAILED = 1 << 5,
     CALL_FORWARDED = 1 << 6,
     CALL_VOICEMAIL = 1 << 7,
+    CALL_DEFAULT_TARIFF = 1 << 8,
+    CALL_UNKNOWN_CURRENCY = 1 << 9,
 };
 
 struct call_record {
@@ -26,6 +28,10 @@ struct call_record {
     uint8_t payment, mode;
     uint16_t flags;
     bool is_roaming, settled;
+    /* For a call made abroad. The tariffs are the last, by the minute. */
+    bool is_priced;
+    const char *partner;
+    money amount, visited_amount, tariff, visited_tariff;
 };
 
 /* Appends a line of JSON. */

@@ -9,14 +9,6 @@ static const struct roaming_settings *settings_of(const struct call *call)
     return &call->calls->options.settings->roaming;
 }
 
-static bool has_prefix(const struct string_list *prefixes, const char *number)
-{
-    for (size_t i = 0; i < prefixes->count; i++)
-        if (span_starts(span_of(number), span_of(prefixes->items[i])))
-            return true;
-    return !prefixes->count;
-}
-
 static const struct roaming_rule *rule_for(const struct call *call)
 {
     static const struct roaming_rule usual = {0};
@@ -24,15 +16,16 @@ static const struct roaming_rule *rule_for(const struct call *call)
 
     for (const struct roaming_rule *rule = settings->networks.items;
          rule < settings->networks.items + settings->networks.count; rule++)
-        if (has_prefix(&rule->roaming_numbers, call->record.roaming_number) &&
-            has_prefix(&rule->subscribers, call->record.msisdn))
+        if (plan_has_prefix(&rule->roaming_numbers, call->record.roaming_number) &&
+            plan_has_prefix(&rule->subscribers, call->record.msisdn))
             return rule;
     return &usual;
 }
 
+/* A switch is in the circuit-switched network already, and needs no prefix to get there. */
 static void aim(struct call *call, const char *prefix, const char *number)
 {
-    snprintf(call->target, sizeof call->target, "%s%s", *prefix ? prefix : "+", number);
+    snprintf(call->target, sizeof call->target, "%s%s", *prefix && call->sip ? prefix : "+", number);
 }
 
 /* RFC 5806 and RFC 7044, with the causes of RFC 4458. */
@@ -146,7 +139,7 @@ static void on_located_at_answer(struct map_query *query, const struct map_answe
     if (call->is_online && !answer->problem)
         ro_authorize(&call->credit);
     else
-        sip_call_release_answer(call->sip);
+        call->orders->release_answer(call);
 }
 
 void terminating_locate_now(void *owner)
@@ -228,10 +221,8 @@ static void on_routed(struct map_query *query, const struct map_answer *answer)
     }
 }
 
-void terminating_start(struct call *call, const struct sip_invitation *invitation)
+void terminating_start(struct call *call)
 {
-    call->diversions = invitation->diversions;
-    span_to_string(invitation->history_index, call->history_index, sizeof call->history_index);
     call_enter(call, STAGE_LOOKING_UP);
     map_ask(call->calls->map, &call->query, MAP_SEND_ROUTING_INFO, call->record.msisdn, on_routed);
 }

@@ -119,8 +119,44 @@ static struct quantity place_in_time(const struct ocs_group *group, enum tariff_
     return (struct quantity){units, granted_us, now_us};
 }
 
+static uint32_t settle_money(const struct dealing *dealing, const struct service_request *service)
+{
+    struct entry entry = {dealing->now_us,
+                          SPAN("usage"),
+                          dealing->reference,
+                          span_of(dealing->conditions->is_call ? "call" : ""),
+                          SPAN_NONE,
+                          SPAN("online"),
+                          -service->used_money,
+                          .seconds = min_u64(service->used[USED_ANY_TIME].of[MODE_TIME], UINT32_MAX)};
+
+    if (service->used_money < 0 || service->requested_money < 0 || !ledger_can_take(dealing->account, entry.amount))
+        return RESULT_RATING_FAILED;
+    if (entry.amount || entry.seconds)
+        ledger_post(dealing->ledger, dealing->account, &entry);
+    return RESULT_SUCCESS;
+}
+
+static uint32_t grant_money(const struct dealing *dealing, struct ocs_group *group, money wanted,
+                            struct service_answer *answer)
+{
+    money left = available(dealing->account) > 0 ? available(dealing->account) : 0;
+
+    group->is_starved = answer->is_final = left <= wanted;
+    if (!left && wanted)
+        return RESULT_CREDIT_LIMIT;
+    dealing->account->reserved += group->reserved = answer->granted_money = left < wanted ? left : wanted;
+    ledger_touch(dealing->ledger, dealing->account);
+    group->expires_us =
+        dealing->now_us + dealing->settings->validity + min_u64(dealing->settings->validity, REPORT_GRACE_US);
+    answer->validity_s = (uint32_t)(dealing->settings->validity / SECOND_US);
+    return RESULT_SUCCESS;
+}
+
 uint32_t quota_settle(const struct dealing *dealing, struct ocs_group *group, const struct service_request *service)
 {
+    if (service->asks_money)
+        return settle_money(dealing, service);
     for (enum tariff_side side = 0; side < USED_SIDES; side++) {
         const struct units *used = &service->used[side];
         struct quantity quantity = place_in_time(group, side, 0, dealing->now_us);
@@ -235,6 +271,8 @@ uint32_t quota_grant(const struct dealing *dealing, struct ocs_group *group, con
     uint64_t now_us = dealing->now_us;
     struct quote quote;
 
+    if (service->asks_money)
+        return grant_money(dealing, group, service->requested_money, answer);
     if (!open_quote(&quote, dealing, group, dealing->conditions, service->requested.present, now_us))
         return RESULT_RATING_FAILED;
     uint8_t unit = group->unit = quote.query.unit;

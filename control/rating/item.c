@@ -64,7 +64,7 @@ static int read_usage(struct item *item, struct fields *fields)
         return fields_refuse(fields, "a data record must have bytes_up and bytes_down");
     if (item->kind == ITEM_EVENT && !fields->of[FIELD_events].len)
         item->events = 1;
-    if (item->kind == ITEM_EVENT && fields->of[FIELD_amount].len &&
+    if (item->kind != ITEM_DATA && fields->of[FIELD_amount].len &&
         (money_parse(fields->of[FIELD_amount], &item->amount) < 0 || item->amount < 0))
         return fields_refuse(fields, "amount must be a decimal string such as \"0.50\", and not negative");
     return 0;

@@ -51,8 +51,10 @@ static int work_out(const struct posting *posting, struct bill *bill)
     if (bill->item->amount < 0)
         return price_of(posting->pricing, &bill->query, &bill->quantity, &bill->wallet.total, &bill->wallet.bundles,
                         &bill->price);
-    bill->price.amount =
-        bill->item->events ? (money)((__int128)bill->item->amount * bill->quantity.units / bill->item->events) : 0;
+    bill->price.amount = bill->item->kind == ITEM_CALL ? bill->item->amount
+                         : bill->item->events
+                             ? (money)((__int128)bill->item->amount * bill->quantity.units / bill->item->events)
+                             : 0;
     return 0;
 }
 

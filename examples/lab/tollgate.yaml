@@ -67,6 +67,11 @@ calls:
 
 ss7: {protocol: ipa, address: 127.0.0.1, port: 5000, point_code: 0.0.1, remote_point_code: 0.0.2, global_title: 447700900900}
 
+camel:
+  default_tariff: {price: 1.00, per: 60s, minimum: 60s}
+  partners:
+    - {name: everyone, factor: 1.27, notifies: true}
+
 radius:
   clients:
     - {address: 127.0.0.0/8, secret: lab}

@@ -33,6 +33,7 @@ static void read_service(void *parent, struct msg *message, struct credit_answer
     service_key_read(parent, &service->key);
     service->result = (uint32_t)avp_number(avp_find(parent, AVP_RESULT_CODE));
     units_read(granted, &service->granted);
+    service->granted_money = money_read(avp_find(granted, AVP_MONEY));
     service->switch_us = avp_time_us(avp_find(granted, AVP_TARIFF_TIME_CHANGE));
     service->validity_s = (uint32_t)avp_number(validity ? validity : avp_find(message, AVP_VALIDITY_TIME));
     service->holding_s = (uint32_t)avp_number(avp_find(parent, AVP_HOLDING_TIME));

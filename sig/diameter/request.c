@@ -58,13 +58,18 @@ static void read_service(void *parent, struct service_request *service)
     AVP_EACH (avp, parent) {
         if (avp_name(avp) == AVP_REQUESTED_UNIT) {
             service->asks = true;
-            service->asks_money = avp_find(avp, AVP_MONEY);
+            service->asks_money |= avp_find(avp, AVP_MONEY) != NULL;
             service->requested_money = money_read(avp_find(avp, AVP_MONEY));
             units_read(avp, &service->requested);
         } else if (avp_name(avp) == AVP_USED_UNIT) {
             struct avp *side = avp_find(avp, AVP_TARIFF_CHANGE_USAGE);
             units_read(avp, &service->used[side && avp_number(side) < 2 ? avp_number(side) + 1 : USED_ANY_TIME]);
             read_reason(avp, service);
+            money used = money_read(avp_find(avp, AVP_MONEY));
+            service->used_money = used < 0 || service->used_money < 0 || used > MONEY_MAX - service->used_money
+                                      ? -1
+                                      : service->used_money + used;
+            service->asks_money |= avp_find(avp, AVP_MONEY) != NULL;
         }
     }
 }
@@ -127,7 +132,9 @@ static void write_service(struct avp *group, const struct service_request *servi
     /* TS 32.299, 7.2.175: these reasons concern one kind of unit, and the others the whole rating group. */
     bool is_of_unit = service->reason == REPORT_THRESHOLD || service->reason == REPORT_EXHAUSTED;
 
-    if (service->asks)
+    if (service->asks && service->asks_money)
+        money_write(avp_add_group(avp_add_group(group, AVP_REQUESTED_UNIT), AVP_MONEY), service->requested_money, 0);
+    else if (service->asks)
         units_write(avp_add_group(group, AVP_REQUESTED_UNIT), &service->requested);
     for (unsigned side = 0; side < USED_SIDES; side++) {
         if (!service->used[side].present)
@@ -138,6 +145,8 @@ static void write_service(struct avp *group, const struct service_request *servi
         if (side)
             avp_add_number(used, AVP_TARIFF_CHANGE_USAGE, side - 1);
         units_write(used, &service->used[side]);
+        if (service->asks_money)
+            money_write(avp_add_group(used, AVP_MONEY), service->used_money, 0);
     }
     service_key_write(group, &service->key);
     if (service->reason && !is_of_unit)

@@ -57,7 +57,8 @@ void money_write(struct avp *group, money amount, uint32_t currency_number)
 
     avp_add_number(value, AVP_VALUE_DIGITS, (uint64_t)amount);
     avp_add_number(value, AVP_EXPONENT, (uint64_t)MONEY_EXPONENT);
-    avp_add_number(group, AVP_CURRENCY_CODE, currency_number);
+    if (currency_number)
+        avp_add_number(group, AVP_CURRENCY_CODE, currency_number);
 }
 
 void service_key_read(void *parent, struct service_key *key)

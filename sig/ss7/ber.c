@@ -1,5 +1,7 @@
 #include "sig/ss7/ber.h"
 
+#include <endian.h>
+
 #define CONSTRUCTED 0x20
 #define LONG_TAG 0x1f
 #define INDEFINITE 0x80
@@ -101,4 +103,12 @@ void ber_put(struct ber_writer *writer, uint8_t tag, struct span content)
 void ber_put_small(struct ber_writer *writer, uint8_t tag, uint8_t value)
 {
     ber_put(writer, tag, (struct span){&value, 1});
+}
+
+void ber_put_integer(struct ber_writer *writer, uint8_t tag, uint32_t value)
+{
+    uint32_t bytes = htobe32(value);
+    size_t len = value < 0x80 ? 1 : value < 0x8000 ? 2 : value < 0x800000 ? 3 : 4;
+
+    ber_put(writer, tag, (struct span){(uint8_t *)&bytes + sizeof bytes - len, len});
 }

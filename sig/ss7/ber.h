@@ -41,7 +41,9 @@ struct ber_writer {
 
 void ber_put_raw(struct ber_writer *writer, struct span bytes);
 void ber_put(struct ber_writer *writer, uint8_t tag, struct span content);
-/* For a value from 0 to 127. */
+/* For a value up to INT32_MAX. */
+void ber_put_integer(struct ber_writer *writer, uint8_t tag, uint32_t value);
+/* For a content of one byte. */
 void ber_put_small(struct ber_writer *writer, uint8_t tag, uint8_t value);
 /* Makes all that was written since `start` the content of one value. */
 void ber_wrap(struct ber_writer *writer, size_t start, uint8_t tag);

@@ -1,11 +1,8 @@
 #include "sig/ss7/map.h"
 
-#include "common/number.h"
-
 #define SSN_HLR 6
 #define CONTEXT_LOCATION_RETRIEVAL 5
 #define CONTEXT_ANY_TIME_ENQUIRY 29
-#define NATURE_INTERNATIONAL 1
 /* A bit string of phases 1 to 4. */
 #define CAMEL_PHASES SPAN("\x04\xf0")
 
@@ -49,26 +46,6 @@ static void put_number(struct ber_writer *out, uint8_t tag, const char *digits)
     ber_put(out, tag, location_address(digits, address));
 }
 
-/* Leaves `out` empty unless it is up to 15 digits. */
-static void read_digits(struct span packed, char *out)
-{
-    size_t len = 2 * packed.len - (packed.len && packed.data[packed.len - 1] >> 4 == 15);
-
-    for (size_t i = 0; i < min_size(len, IDENTITY_DIGITS_MAX); i++)
-        out[i] = (char)('0' + (packed.data[i / 2] >> i % 2 * 4 & 15));
-    out[len <= IDENTITY_DIGITS_MAX && number_is_digits((struct span){(uint8_t *)out, len}, 1, len) ? len : 0] = '\0';
-}
-
-static bool read_number(struct span address, char *out)
-{
-    bool is_international = address.len && (address.data[0] >> 4 & 7) == NATURE_INTERNATIONAL;
-
-    read_digits(span_after(address, 1), out + is_international);
-    if (is_international && out[1])
-        out[0] = '+';
-    return out[0];
-}
-
 /* Version 2 has the IMSI and the roaming number as two untagged strings. Version 3 tags the IMSI. */
 static bool read_routing(struct span parameter, uint8_t version, struct map_answer *answer)
 {
@@ -77,26 +54,21 @@ static bool read_routing(struct span parameter, uint8_t version, struct map_answ
 
     if (version == 2 && !ber_next(&result, &imsi))
         return false;
-    read_digits(imsi.content, answer->imsi);
+    location_read_digits(imsi.content, answer->imsi);
     struct span camel = ber_find(result, BER_CONTEXT_GROUP | 8);
     struct span forwarding = ber_find(camel.data ? camel : result, BER_SEQUENCE);
     struct span options = ber_find(forwarding, BER_CONTEXT | 6);
     answer->forwarding_reason = options.len ? options.data[0] >> 2 & 3 : FORWARD_UNCONDITIONAL;
-    return read_number(ber_find(result, BER_OCTETS), answer->roaming_number) ||
-           read_number(ber_find(forwarding, BER_CONTEXT | 5), answer->forwarded_to);
+    return location_read_number(ber_find(result, BER_OCTETS), answer->roaming_number) ||
+           location_read_number(ber_find(forwarding, BER_CONTEXT | 5), answer->forwarded_to);
 }
 
 static bool read_location(struct span parameter, struct map_answer *answer)
 {
     struct span information = ber_find(ber_find(ber_find(parameter, BER_SEQUENCE), BER_SEQUENCE), BER_CONTEXT_GROUP);
-    struct span area = ber_find(information, BER_CONTEXT_GROUP | 3);
-    struct span cell = ber_find(area, BER_CONTEXT);
-    struct location *location = &answer->location;
 
     answer->age_minutes = ber_integer(ber_find(information, BER_INTEGER));
-    read_digits(span_after(ber_find(information, BER_CONTEXT | 1), 1), location->vlr);
-    read_digits(span_after(ber_find(information, BER_CONTEXT | 6), 1), location->msc);
-    return location_set_cell(location, cell.data ? cell : ber_find(area, BER_CONTEXT | 1));
+    return location_read(information, &answer->location);
 }
 
 static void write_argument(const struct map_query *query, struct ber_writer *out)
@@ -126,7 +98,7 @@ static void begin(struct map_query *query)
 
     write_argument(query, &argument);
     struct tcap_question question = {
-        {.ssn = SSN_HLR}, {context, sizeof context}, query->operation, ber_written(&argument)};
+        {.ssn = SSN_HLR, .own_ssn = MAP_SSN}, {context, sizeof context}, query->operation, ber_written(&argument)};
     memcpy(question.party.title, query->msisdn, sizeof question.party.title);
     if (tcap_begin(&query->map->tcap, &query->dialogue, &question))
         ++*(asks_route ? &query->map->counters.routing_requests : &query->map->counters.interrogations);

@@ -4,6 +4,8 @@
 #include "sig/location.h"
 #include "sig/ss7/tcap.h"
 
+#define MAP_SSN 147
+
 enum map_operation {
     MAP_SEND_ROUTING_INFO = 22,
     MAP_ANY_TIME_INTERROGATION = 71,

@@ -19,8 +19,9 @@
 #include "common/log.h"
 #include "common/memory.h"
 #include "common/thread.h"
+#include "sig/ss7/cap.h"
+#include "sig/ss7/map.h"
 
-#define SSN_GSM_SCF 147
 #define M3UA_PORT 2905
 #define IPA_PORT 5000
 #define INBOX_MAX 20000
@@ -55,12 +56,14 @@ static int send_queued(struct osmo_fd *fd UNUSED, unsigned what UNUSED)
 {
     const struct letters *letters = mailbox_take(&node.outbox);
     /* The library translates no titles, so answers must come back routed on our point code. */
-    struct sccp_party own = {.point_code = node.settings->point_code, .ssn = SSN_GSM_SCF, .routes_on_ssn = true};
+    struct sccp_party own = {.point_code = node.settings->point_code, .routes_on_ssn = true};
 
     span_to_string(span_of(node.settings->global_title), own.title, sizeof own.title);
-    struct osmo_sccp_addr calling = address_of(&own);
+
     for (size_t i = 0; i < letters->count; i++) {
         struct unitdata *message = letters->items[i].pointer;
+        own.ssn = message->party.own_ssn;
+        struct osmo_sccp_addr calling = address_of(&own);
         struct osmo_sccp_addr called = address_of(&message->party);
         osmo_sccp_tx_unitdata(node.user, &calling, &called, message->data.bytes, (unsigned)message->data.len);
         free(message);
@@ -68,15 +71,16 @@ static int send_queued(struct osmo_fd *fd UNUSED, unsigned what UNUSED)
     return 0;
 }
 
-static int on_primitive(struct osmo_prim_hdr *header, void *user UNUSED)
+static int on_primitive(struct osmo_prim_hdr *header, void *user)
 {
     const struct osmo_sccp_addr *from = &((struct osmo_scu_prim *)header)->u.unitdata.calling_addr;
     bool is_returned = header->primitive == OSMO_SCU_PRIM_N_NOTICE;
 
     if ((header->primitive == OSMO_SCU_PRIM_N_UNITDATA || is_returned) && header->msg->l2h) {
         struct unitdata *message = memory_alloc(sizeof *message);
-        message->party = (struct sccp_party){"", from->presence & OSMO_SCCP_ADDR_T_PC ? from->pc : 0,
-                                             (uint8_t)from->ssn, from->ri != OSMO_SCCP_RI_GT};
+        message->party =
+            (struct sccp_party){"", from->presence & OSMO_SCCP_ADDR_T_PC ? from->pc : 0, (uint8_t)from->ssn,
+                                from->ri != OSMO_SCCP_RI_GT, user == node.user ? MAP_SSN : CAP_SSN};
         message->is_returned = is_returned;
         if (from->presence & OSMO_SCCP_ADDR_T_GT)
             span_to_string(span_of(from->gt.digits), message->party.title, sizeof message->party.title);
@@ -115,9 +119,10 @@ static bool set_up(const struct ss7_settings *settings)
     log_init(&no_categories, context);
     osmo_ss7_init();
     struct osmo_sccp_instance *sccp = osmo_sccp_simple_client(
-        context, "tollgate", settings->point_code, protocol, 0,
+        context, settings->global_title, settings->point_code, protocol, 0,
         address_is_set(&settings->local_address) ? local.text : NULL, port, address_text(&settings->address).text);
-    if (!sccp || !(node.user = osmo_sccp_user_bind(sccp, "map", on_primitive, SSN_GSM_SCF)) ||
+    if (!sccp || !(node.user = osmo_sccp_user_bind(sccp, "map", on_primitive, MAP_SSN)) ||
+        !osmo_sccp_user_bind(sccp, "cap", on_primitive, CAP_SSN) ||
         !(node.server = osmo_ss7_as_find_by_proto(osmo_sccp_get_ss7(sccp), protocol)))
         return false;
     node.server->cfg.routing_key.context = settings->routing_context;

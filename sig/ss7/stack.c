@@ -2,6 +2,11 @@
 
 #include <stdlib.h>
 
+#include "common/clock.h"
+#include "common/log.h"
+
+#define CONNECT_PATIENCE_US (3 * SECOND_US)
+
 static struct map map;
 static struct mailbox inbox;
 
@@ -25,4 +30,18 @@ struct map *ss7_start(const struct ss7_settings *settings, struct loop *loop, ui
     map.global_title = settings->global_title;
     tcap_init(&map.tcap, sccp_send, &loop->timers, settings->timeout, dialogues_max);
     return sccp_start(settings, &inbox) < 0 ? NULL : &map;
+}
+
+struct map *ss7_connect(const struct ss7_settings *settings, struct loop *loop)
+{
+    uint64_t until_us = clock_monotonic_us() + max_u64(CONNECT_PATIENCE_US, settings->timeout);
+
+    if (!ss7_start(settings, loop, 1))
+        return NULL;
+    do
+        loop_turn(loop, 5);
+    while (!sccp_is_up() && clock_monotonic_us() < until_us);
+    return sccp_is_up() ? &map
+                        : log_fail(NULL, "no link to the STP at %s; check the ss7 section",
+                                   address_text(&settings->address).text);
 }

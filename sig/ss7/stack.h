@@ -7,3 +7,5 @@
 
 /* There is one, and it lasts as long as the process. NULL after a failure. */
 struct map *ss7_start(const struct ss7_settings *settings, struct loop *loop, uint32_t dialogues_max);
+/* For one dialogue. It waits for the link. */
+struct map *ss7_connect(const struct ss7_settings *settings, struct loop *loop);

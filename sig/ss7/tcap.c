@@ -4,6 +4,7 @@
 
 #define INVOKE_ID 1
 #define DIALOGUE_SYNTAX SPAN("\x00\x11\x86\x05\x01\x01\x01")
+#define ACCEPTED SPAN("\xa2\x03\x02\x01\x00\xa3\x05\xa1\x03\x02\x01\x00")
 #define VERSION_1 SPAN("\x07\x80")
 
 enum tag {
@@ -19,7 +20,6 @@ enum tag {
     TAG_ABORT = 0x67,
     TAG_DIALOGUE = 0x6b,
     TAG_COMPONENTS = 0x6c,
-    TAG_INVOKE = 0xa1,
     TAG_RESULT = 0xa2,
     TAG_ERROR = 0xa3,
     TAG_REJECT = 0xa4,
@@ -116,33 +116,83 @@ static void on_timeout(struct timer *timer)
                    &(struct tcap_outcome){.ending = dialogue->is_unreachable ? TCAP_UNREACHABLE : TCAP_TIMED_OUT});
 }
 
-bool tcap_begin(struct tcap *tcap, struct tcap_dialogue *dialogue, const struct tcap_question *question)
+static void enter(struct tcap *tcap, struct tcap_dialogue *dialogue, const struct sccp_party *party)
 {
-    struct unitdata message = {.party = question->party};
-    struct ber_writer *out = &message.data;
-
-    *dialogue = (struct tcap_dialogue){dialogue->done,         tcap,
-                                       {.expire = on_timeout}, ++tcap->last_id * 2654435761u,
-                                       pool_take(&tcap->open), .opcode = question->opcode};
+    *dialogue = (struct tcap_dialogue){.done = dialogue->done,
+                                       .hears = dialogue->hears,
+                                       .tcap = tcap,
+                                       .timer.expire = on_timeout,
+                                       .id = ++tcap->last_id * 2654435761u,
+                                       .slot = pool_take(&tcap->open),
+                                       .party = *party};
     if (dialogue->slot) {
         *(struct tcap_dialogue **)pool_at(&tcap->open, dialogue->slot) = dialogue;
         hash_index_insert(&tcap->index, dialogue->id, dialogue->slot);
     }
+}
+
+static void put_own_id(struct ber_writer *out, const struct tcap_dialogue *dialogue)
+{
     ber_put(out, TAG_ORIGIN_ID, (struct span){(uint8_t *)&(uint32_t){htobe32(dialogue->id)}, 4});
+}
+
+bool tcap_open(struct tcap *tcap, struct tcap_dialogue *dialogue, const struct sccp_party *party, struct span context,
+               struct span components)
+{
+    struct unitdata message = {.party = *party};
+    struct ber_writer *out = &message.data;
+
+    enter(tcap, dialogue, party);
+    put_own_id(out, dialogue);
     size_t start = out->len;
-    put_context(out, question->context);
+    put_context(out, context);
     wrap_dialogue(out, start, TAG_REQUEST);
-    start = out->len;
-    ber_put_small(out, BER_INTEGER, INVOKE_ID);
-    ber_put_small(out, BER_INTEGER, question->opcode);
-    ber_put_raw(out, question->argument);
-    ber_wrap(out, start, TAG_INVOKE);
-    ber_wrap(out, start, TAG_COMPONENTS);
+    ber_put(out, TAG_COMPONENTS, components);
     ber_wrap(out, 0, TAG_BEGIN);
-    dialogue->is_unreachable = !dialogue->slot || out->failed || !tcap->send(&message);
-    timer_start(tcap->timers, &dialogue->timer,
-                tcap->timers->now_us + (dialogue->is_unreachable ? 0 : tcap->timeout_us));
-    return !dialogue->is_unreachable;
+    return dialogue->slot && !out->failed && tcap->send(&message);
+}
+
+void tcap_say(struct tcap_dialogue *dialogue, struct span components, bool ends)
+{
+    struct unitdata message = {.party = dialogue->party};
+    struct ber_writer *out = &message.data;
+
+    if (!dialogue->tcap)
+        return;
+    if (!ends) {
+        put_own_id(out, dialogue);
+        ber_put(out, TAG_DESTINATION_ID, (struct span){dialogue->peer_id, dialogue->peer_id_len});
+    }
+    if (dialogue->context_len) {
+        size_t start = out->len;
+        put_context(out, (struct span){dialogue->context, dialogue->context_len});
+        ber_put_raw(out, ACCEPTED);
+        wrap_dialogue(out, start, TAG_RESPONSE);
+        dialogue->context_len = 0;
+    }
+    if (components.len)
+        ber_put(out, TAG_COMPONENTS, components);
+    if (ends) {
+        close_dialogue(dialogue, TAG_END, ber_written(out));
+        return;
+    }
+    ber_wrap(out, 0, TAG_CONTINUE);
+    dialogue->tcap->send(&message);
+}
+
+bool tcap_begin(struct tcap *tcap, struct tcap_dialogue *dialogue, const struct tcap_question *question)
+{
+    struct ber_writer invoke = {0};
+
+    ber_put_small(&invoke, BER_INTEGER, INVOKE_ID);
+    ber_put_small(&invoke, BER_INTEGER, question->opcode);
+    ber_put_raw(&invoke, question->argument);
+    ber_wrap(&invoke, 0, TCAP_INVOKE);
+    bool has_left = tcap_open(tcap, dialogue, &question->party, question->context, ber_written(&invoke));
+    dialogue->opcode = question->opcode;
+    dialogue->is_unreachable = !has_left;
+    timer_start(tcap->timers, &dialogue->timer, tcap->timers->now_us + (has_left ? tcap->timeout_us : 0));
+    return has_left;
 }
 
 static struct tcap_dialogue *find(const struct tcap *tcap, struct span id)
@@ -163,7 +213,7 @@ static struct span context_of(struct span unit)
     return ber_find(ber_find(unit, BER_CONTEXT_GROUP | 1), BER_OID);
 }
 
-/* We serve no context: "rejected for good", because "the context is not supported". */
+/* "Rejected for good", because "the context is not supported". */
 static void refuse_dialogue(struct tcap *tcap, const struct sccp_party *party, struct span parts)
 {
     struct span context = context_of(dialogue_unit(parts, TAG_REQUEST));
@@ -200,16 +250,45 @@ static bool read_answer(const struct tcap_dialogue *dialogue, struct ber_value c
     return true;
 }
 
-/* An unrecognized operation, an unrecognized invoke id, or an unrecognized component. */
-static void put_reject(struct ber_writer *out, struct ber_value component)
+/* An unrecognized or mistyped operation, an unrecognized invoke id, or an unrecognized component. */
+static void put_reject(struct ber_writer *out, struct ber_value component, bool is_mistyped)
 {
     struct span id = ber_find(component.content, BER_INTEGER);
-    uint8_t kind = id.len == 1 && component.tag >= TAG_INVOKE && component.tag <= TAG_ERROR ? component.tag & 3 : 0;
+    uint8_t kind = id.len == 1 && component.tag >= TCAP_INVOKE && component.tag <= TAG_ERROR ? component.tag & 3 : 0;
 
     ber_put(out, kind ? BER_INTEGER : BER_NULL, kind ? id : SPAN_NONE);
-    ber_put_small(out, BER_CONTEXT | kind, kind == 1 ? 1 : kind && id.data[0] == INVOKE_ID ? 2 : 0);
+    ber_put_small(out, BER_CONTEXT | kind, kind == 1 ? 1 + is_mistyped : kind && id.data[0] == INVOKE_ID ? 2 : 0);
     ber_wrap(out, 0, TAG_REJECT);
-    ber_wrap(out, 0, TAG_COMPONENTS);
+}
+
+void tcap_reject(struct tcap_dialogue *dialogue, struct ber_value component, bool is_mistyped)
+{
+    struct ber_writer reject = {0};
+
+    put_reject(&reject, component, is_mistyped);
+    if (dialogue->tcap)
+        dialogue->tcap->malformed++;
+    tcap_say(dialogue, ber_written(&reject), false);
+}
+
+static void take_begin(struct tcap *tcap, const struct sccp_party *party, struct span parts)
+{
+    struct span context = context_of(dialogue_unit(parts, TAG_REQUEST));
+    struct span peer_id = ber_find(parts, TAG_ORIGIN_ID);
+    bool is_possible = tcap->accept && peer_id.len && peer_id.len <= 4 && tcap->open.used < tcap->open.capacity;
+    struct tcap_dialogue *dialogue = is_possible ? tcap->accept(tcap->context, context) : NULL;
+
+    if (!dialogue) {
+        tcap->unknown++;
+        refuse_dialogue(tcap, party, parts);
+        return;
+    }
+    enter(tcap, dialogue, party);
+    span_put(dialogue->peer_id, peer_id);
+    dialogue->peer_id_len = peer_id.len;
+    span_put(dialogue->context,
+             span_head(context, dialogue->context_len = min_size(context.len, sizeof dialogue->context)));
+    dialogue->hears(dialogue, ber_find(parts, TAG_COMPONENTS));
 }
 
 static void take_turn(struct tcap_dialogue *dialogue, const struct sccp_party *party, uint8_t tag, struct span parts)
@@ -224,12 +303,20 @@ static void take_turn(struct tcap_dialogue *dialogue, const struct sccp_party *p
     dialogue->party = *party;
     span_put(dialogue->peer_id, peer_id);
     dialogue->peer_id_len = peer_id.len;
+    if (dialogue->hears) {
+        if (tag != TAG_CONTINUE)
+            close_dialogue(dialogue, tag, SPAN_NONE);
+        dialogue->hears(dialogue, tag == TAG_ABORT ? SPAN_NONE : components);
+        return;
+    }
     if (tag == TAG_CONTINUE && !components.len)
         return;
     if (tag == TAG_ABORT && (outcome.parameter = context_of(dialogue_unit(parts, TAG_RESPONSE))).len)
         outcome.ending = TCAP_OTHER_CONTEXT;
-    if (tag != TAG_ABORT && ber_next(&components, &component) && !read_answer(dialogue, component, &outcome))
-        put_reject(&last_word, component);
+    if (tag != TAG_ABORT && ber_next(&components, &component) && !read_answer(dialogue, component, &outcome)) {
+        put_reject(&last_word, component, false);
+        ber_wrap(&last_word, 0, TAG_COMPONENTS);
+    }
     dialogue->tcap->malformed += outcome.ending == TCAP_MALFORMED;
     close_dialogue(dialogue, TAG_END, ber_written(&last_word));
     dialogue->done(dialogue, &outcome);
@@ -253,12 +340,14 @@ void tcap_receive(struct tcap *tcap, const struct unitdata *message)
         if (dialogue) {
             dialogue->peer_id_len = 0;
             close_dialogue(dialogue, TAG_ABORT, SPAN_NONE);
-            dialogue->done(dialogue,
-                           &(struct tcap_outcome){.ending = message->is_returned ? TCAP_UNREACHABLE : TCAP_MALFORMED});
+            if (dialogue->hears)
+                dialogue->hears(dialogue, SPAN_NONE);
+            else
+                dialogue->done(dialogue, &(struct tcap_outcome){.ending = message->is_returned ? TCAP_UNREACHABLE
+                                                                                               : TCAP_MALFORMED});
         }
     } else if (tag == TAG_BEGIN) {
-        tcap->unknown++;
-        refuse_dialogue(tcap, &message->party, parts);
+        take_begin(tcap, &message->party, parts);
     } else if (dialogue) {
         take_turn(dialogue, &message->party, tag, parts);
     } else {

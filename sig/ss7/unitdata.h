@@ -10,6 +10,7 @@ struct sccp_party {
     uint32_t point_code; /* 0 for the configured one */
     uint8_t ssn;
     bool routes_on_ssn;
+    uint8_t own_ssn; /* the subsystem of ours that it talks to */
 };
 
 struct unitdata {

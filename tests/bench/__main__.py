@@ -3,7 +3,7 @@ import pathlib
 import sys
 import tempfile
 
-from tests.bench import billing, calls, credit, forwarding, replay
+from tests.bench import billing, calls, camel, credit, forwarding, replay
 
 PARTS = {
     "replay": replay.compare,
@@ -14,6 +14,7 @@ PARTS = {
     "credit": credit.compare,
     "calls": calls.compare,
     "ported": calls.long_table,
+    "camel": camel.dialogues,
 }
 
 

@@ -42,7 +42,7 @@ grep SctpPassiveEstabs /proc/net/sctp/snmp | tr -d ' \\t'
 
 @pytest.fixture(scope="module")
 def foreign():
-    return pypi.peer("pycrate", "0.8.1", "foreign_hlr.py")
+    return pypi.peer("pycrate", pypi.PYCRATE, "foreign_hlr.py")
 
 
 def test_calls_are_routed_and_priced_by_its_answers(foreign, processes):

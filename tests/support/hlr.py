@@ -60,7 +60,7 @@ class Hlr:
 
     def __init__(self, subscribers):
         self.subscribers = subscribers
-        self.heard, self.asked = [], []
+        self.heard, self.said, self.asked = [], [], []
         self.connection = self.listener = self.addresses = None
 
     def listen(self, port):
@@ -72,9 +72,12 @@ class Hlr:
         with contextlib.suppress(OSError):
             while True:
                 self.connection = self.listener.accept()[0]
-                self.send(CONTROL, b"\x04\x01\x01")
-                with contextlib.suppress(OSError):
-                    self.serve()
+                self.greet()
+
+    def greet(self):
+        with contextlib.suppress(OSError):
+            self.send(CONTROL, b"\x04\x01\x01")
+            self.serve()
 
     def close(self):
         for end in (self.listener, self.connection):
@@ -96,16 +99,25 @@ class Hlr:
                     if data[0] == 4:
                         self.send(CONTROL, b"\x06")
                 elif header[2] == SCCP:
-                    self.heard.append(data)
-                    called, calling, message = (data[at + data[at] + 1 :][: data[at + data[at]]] for at in (2, 3, 4))
-                    self.addresses = calling, called
-                    for reply in self.answer(message) if message[0] == 0x62 else []:
-                        self.say(reply)
+                    self.take(data)
 
-    def say(self, message):
-        to, sender = self.addresses
+    def take(self, data):
+        self.heard.append(data)
+        called, calling, message = (data[at + data[at] + 1 :][: data[at + data[at]]] for at in (2, 3, 4))
+        self.addresses = calling, called
+        if message[0] != 0x62:
+            return self.follow(message)
+        for reply in self.answer(message):
+            self.say(reply)
+
+    def follow(self, message):
+        """A message that begins no dialogue."""
+
+    def say(self, message, addresses=None):
+        to, sender = addresses or self.addresses
         head = bytes([9, 0, 3, 3 + len(to), 3 + len(to) + len(sender)])
-        self.send(SCCP, head + b"".join(bytes([len(part)]) + part for part in (to, sender, message)))
+        self.said.append(head + b"".join(bytes([len(part)]) + part for part in (to, sender, message)))
+        self.send(SCCP, self.said[-1])
 
     def answer(self, begin):
         own = tlv(0x49, inside(begin, 0x62, 0x48))

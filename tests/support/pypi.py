@@ -3,6 +3,8 @@ import sys
 
 from tests.support.product import BUILD, ROOT, run
 
+PYCRATE = "0.8.1"
+
 
 def peer(package, version, script):
     """The command that runs one of our scripts with this package."""

@@ -19,8 +19,9 @@ def receive(exchange, msisdn=RICH, **headers):
     return exchange.caller.invite(f"tel:+{msisdn}", "447700900510", P_Served_User=served, **headers)
 
 
-def decode_sccp(path, messages, *fields):
-    """Has tshark read what we sent, in which it must find nothing wrong."""
+def decode_sccp(path, messages, *fields, first=None):
+    """Has tshark read what we sent, in which it must find nothing wrong. `first` began the dialogue."""
+    messages = [first, *messages] if first else messages
     path.write_bytes(wire.pcap(wire.timed(messages), link_type=142))
     assert not tshark(path, "_ws.malformed || _ws.expert || !tcap", "frame.number", "_ws.expert.message")
     return tshark(path, "tcap", *fields)
