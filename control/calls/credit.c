@@ -133,11 +133,12 @@ static int deny(struct ro_session *session)
 {
     bool is_offline = session->result == RESULT_NOT_APPLICABLE;
 
-    session->is_final = true;
+    session->is_final = !is_offline;
     session->covered = is_offline ? UINT32_MAX : elapsed_us(session) / SECOND_US;
     if (credit_succeeded(session->result))
         session->result = RESULT_CREDIT_LIMIT;
-    return give_verdict(session, is_offline ? RO_OFFLINE : RO_REFUSED);
+    /* A call that is partly paid cannot be left to its record. */
+    return give_verdict(session, !is_offline ? RO_REFUSED : session->answered_us ? RO_GRANTED : RO_OFFLINE);
 }
 
 static int take_grant(struct ro_session *session, const struct credit_answer *answer)
@@ -190,13 +191,13 @@ static int fail_over(struct ro_session *session, const struct credit_answer *ans
         session->server = (uint32_t)((session->server + 1) % servers);
     if (++session->failures < servers && handling != FAILURE_TERMINATE)
         return transmit(session, true);
-    if (session->awaits_verdict && session->in_flight && !session->has_ended) {
+    if (session->awaits_verdict && session->answered_us && !session->has_ended) {
         /* The switch waits for a limit, but the report must still get through. */
         session->is_pausing = true;
         session->deadline_us = now_of(session) + PAUSE_US;
         return give_verdict(session, RO_EXHAUSTED);
     }
-    if (session->awaits_verdict && !session->in_flight) {
+    if (session->awaits_verdict && !session->answered_us) {
         session->state = RO_OPEN;
         session->failures = 0;
         session->is_final = true;

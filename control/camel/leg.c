@@ -34,8 +34,8 @@ static void forward(struct call *call)
     const struct call_details *details = &call->record.details;
     bool is_ported = details->routing_number[0] == '+';
     struct cap_invoke invokes[] = {
-        {CAP_REQUEST_REPORT, .is_terminating = !leg->prices.count && !(call->record.flags & CALL_EMERGENCY),
-         .waits_at_failure = call->may_divert, .waits_at_answer = call->holds_answer,
+        {CAP_REQUEST_REPORT, .is_terminating = !leg->prices.count, .waits_at_failure = call->may_divert,
+         .waits_at_answer = call->holds_answer,
          .no_answer_s =
              call->may_divert ? (uint32_t)(call->calls->options.settings->roaming.no_answer / SECOND_US) : 0},
         {.operation = CAP_CONTINUE}};
