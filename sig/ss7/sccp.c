@@ -7,7 +7,9 @@
 #include <osmocom/core/select.h>
 #include <osmocom/core/talloc.h>
 #include <osmocom/core/timer.h>
+#include <osmocom/sigtran/mtp_sap.h>
 #include <osmocom/sigtran/osmo_ss7.h>
+#include <osmocom/sigtran/protocol/mtp.h>
 #include <osmocom/sigtran/sccp_helpers.h>
 #include <osmocom/sigtran/sccp_sap.h>
 #include <signal.h>
@@ -22,6 +24,10 @@
 #include "sig/ss7/cap.h"
 #include "sig/ss7/map.h"
 
+#define SCCP_UNITDATA 0x09
+#define SCCP_EXTENDED_UNITDATA 0x11
+#define HAS_SSN 0x02
+#define ROUTE_ON_SSN 0x40
 #define M3UA_PORT 2905
 #define IPA_PORT 5000
 #define INBOX_MAX 20000
@@ -32,6 +38,8 @@ static struct {
     struct mailbox *inbox;
     struct mailbox outbox;
     struct osmo_sccp_user *user;
+    const struct osmo_ss7_user *library_user;
+    struct osmo_ss7_user own_user;
     struct osmo_ss7_as *server;
     struct osmo_fd outbox_fd;
     struct osmo_timer_list watch;
@@ -55,7 +63,7 @@ static struct osmo_sccp_addr address_of(const struct sccp_party *party)
 static int send_queued(struct osmo_fd *fd UNUSED, unsigned what UNUSED)
 {
     const struct letters *letters = mailbox_take(&node.outbox);
-    /* The library translates no titles, so answers must come back routed on our point code. */
+
     struct sccp_party own = {.point_code = node.settings->point_code, .routes_on_ssn = true};
 
     span_to_string(span_of(node.settings->global_title), own.title, sizeof own.title);
@@ -93,6 +101,19 @@ static int on_primitive(struct osmo_prim_hdr *header, void *user)
     return 0;
 }
 
+/* The library drops what is routed on a global title. We are the end of any such route, so the subsystem decides. */
+static int on_transfer(struct osmo_prim_hdr *header, void *context UNUSED)
+{
+    uint8_t *message = header->primitive == OSMO_MTP_PRIM_TRANSFER ? header->msg->l2h : NULL;
+    size_t len = message ? msgb_l2len(header->msg) : 0;
+    size_t pointer = len < 4 ? 0 : message[0] == SCCP_UNITDATA ? 2 : message[0] == SCCP_EXTENDED_UNITDATA ? 3 : 0;
+    size_t indicator = pointer ? pointer + message[pointer] + 1 : len;
+
+    if (indicator < len && message[indicator] & HAS_SSN)
+        message[indicator] |= ROUTE_ON_SSN;
+    return node.library_user->prim_cb(header, node.library_user->priv);
+}
+
 static void watch_link(void *context UNUSED)
 {
     const struct osmo_ss7_asp *process = osmo_ss7_asp_find_by_proto(node.server, node.server->cfg.proto);
@@ -125,6 +146,9 @@ static bool set_up(const struct ss7_settings *settings)
         !osmo_sccp_user_bind(sccp, "cap", on_primitive, CAP_SSN) ||
         !(node.server = osmo_ss7_as_find_by_proto(osmo_sccp_get_ss7(sccp), protocol)))
         return false;
+    node.library_user = node.server->inst->user[MTP_SI_SCCP];
+    node.own_user = (struct osmo_ss7_user){node.server->inst, "SCCP", on_transfer, NULL};
+    node.server->inst->user[MTP_SI_SCCP] = &node.own_user;
     node.server->cfg.routing_key.context = settings->routing_context;
     /* IPA has no routing label, so this is where its messages come from. */
     node.server->cfg.pc_override.dpc = settings->remote_point_code;

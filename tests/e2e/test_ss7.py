@@ -1,7 +1,10 @@
 """The link to the STP, TCAP's faults, and the probes."""
 import time
 
-from tests.support.billing import POOR, RICH
+import pytest
+
+from tests.support import switch as cap
+from tests.support.billing import EMPTY, POOR, RICH
 from tests.support.hlr import MSC, SEA, Hlr, tlv
 from tests.support.online import Online
 from tests.support.product import wait_for
@@ -58,3 +61,13 @@ def test_faults_get_a_reject_or_an_abort(exchange, tmp_path):
     rows = [",".join(row) for row in decode_sccp(tmp_path / "faults.pcap", hlr.heard, *fields) if any(row)]
     assert rows == ["1,,,", ",0,,", ",,2,", ",,1,", ",,2,", ",,0,", ",,,1"]
     counters(exchange, tcap_open=0, tcap_malformed=6, tcap_unknown=2)
+
+
+@pytest.mark.parametrize("called", ["12 92 001204 447700099000", "13 0100 92 001204 447700099000", "42 92"])
+def test_a_dialogue_reaches_us_by_title_or_by_subsystem_alone(exchange, tmp_path, called):
+    switch = open_with(exchange, cap.Switch())
+    call = switch.new_call()
+    calling = bytes.fromhex("12 92 001104 336399080001")
+    switch.say(cap.begin(call.own, 2, cap.initial(EMPTY)), (bytes.fromhex(called), calling))
+    call.expect(cap.RELEASE)
+    assert decode_sccp(tmp_path / "reply.pcap", switch.heard, "sccp.called.digits") == [["33369980001"]]
