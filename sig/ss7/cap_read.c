@@ -151,10 +151,11 @@ static bool read_argument(struct span parameter, struct cap_invoke *invoke)
 
 int cap_read(struct span component, struct cap_invoke *invoke)
 {
+    struct ber_value id;
     struct ber_value value;
 
-    /* The invoke id, perhaps a linked id, and the operation. */
-    if (!ber_next(&component, &value) || !ber_next(&component, &value) ||
+    /* A linked id may stand between the invoke id and the operation. */
+    if (!ber_next(&component, &id) || !ber_next(&component, &value) ||
         (value.tag == BER_CONTEXT && !ber_next(&component, &value)))
         return -EBADMSG;
     if (value.tag != BER_INTEGER || !cap_operation_name(ber_integer(value.content)))

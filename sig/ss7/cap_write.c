@@ -36,8 +36,8 @@ static void put_isup(struct ber_writer *out, uint8_t tag, const char *number, ui
 
 static void put_advice(struct ber_writer *out, const struct advice *advice)
 {
-    for (uint8_t i = 0; i < ADVICE_COUNT; i++)
-        ber_put_integer(out, BER_CONTEXT | i, advice->of[i]);
+    for (unsigned i = 0; i < ADVICE_COUNT; i++)
+        ber_put_integer(out, (uint8_t)(BER_CONTEXT | i), advice->of[i]);
 }
 
 static void write_charging(struct ber_writer *out, const struct cap_invoke *invoke)
