@@ -147,6 +147,13 @@ static inline bool credit_succeeded(uint32_t result)
     return result / 1000 == 2;
 }
 
+/* Of a result that is no success: whether the request was not served, rather than refused, and so is worth repeating.
+ */
+static inline bool credit_was_not_served(uint32_t result)
+{
+    return result < 4000 || result == RESULT_UNABLE_TO_COMPLY;
+}
+
 static inline struct units units_of(uint8_t unit, uint64_t amount)
 {
     struct units units = {.present = (uint8_t)(1u << unit)};

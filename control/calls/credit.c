@@ -303,9 +303,9 @@ bool ro_awaits(const struct ro_session *session, uint32_t number)
 
 void ro_take_answer(struct ro_session *session, size_t server, uint32_t number, const struct credit_answer *answer)
 {
-    enum event event = credit_succeeded(answer->result)                                     ? EVENT_ACCEPTED
-                       : answer->result < 4000 || answer->result == RESULT_UNABLE_TO_COMPLY ? EVENT_FAILED
-                                                                                            : EVENT_REFUSED;
+    enum event event = credit_succeeded(answer->result)        ? EVENT_ACCEPTED
+                       : credit_was_not_served(answer->result) ? EVENT_FAILED
+                                                               : EVENT_REFUSED;
 
     if (!ro_awaits(session, number) || (event == EVENT_FAILED && (session->is_pausing || server != session->server)))
         return;

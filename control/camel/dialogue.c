@@ -148,11 +148,12 @@ static void follow_up(struct camel_leg *leg, const struct sequel *sequel)
     /* The last report and the event that ends a call may come in either order. */
     leg->is_tested = leg->has_last_report;
     wait_for_word(leg, leg->cause || leg->has_last_report);
+    bool needs_limit = sequel->needs_limit && !leg->cause && !leg->has_last_report;
     if (sequel->is_held)
         terminating_locate_now(call);
-    else if (sequel->needs_limit && !leg->cause && !leg->has_last_report && call->is_online)
+    else if (needs_limit && call->is_online)
         ro_authorize(&call->credit);
-    else if (sequel->needs_limit && !leg->cause && !leg->has_last_report && call->record.mode == MODE_TIME)
+    else if (needs_limit && call->record.mode == MODE_TIME)
         camel_instruct(leg);
 }
 

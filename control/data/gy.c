@@ -232,7 +232,7 @@ static enum gy_event event_of(uint32_t result)
         return GY_ACCEPTED;
     if (result == RESULT_UNKNOWN_SESSION)
         return GY_LOST;
-    return result < 4000 || result == RESULT_UNABLE_TO_COMPLY ? GY_FAILED : GY_REFUSED;
+    return credit_was_not_served(result) ? GY_FAILED : GY_REFUSED;
 }
 
 void gy_take_answer(struct gy *gy, size_t server, const struct credit_request *about,

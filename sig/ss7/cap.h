@@ -7,6 +7,8 @@
 #define CAP_SSN 146
 #define CAP_ELEMENT_MAX 8191
 #define CAP_NUMBER_SIZE 32
+/* A number's nature in Q.763. */
+#define ISUP_INTERNATIONAL 4
 
 enum cap_operation {
     CAP_INITIAL_DP = 0,

@@ -2,7 +2,6 @@
 
 #include "sig/ss7/cap.h"
 
-#define ISUP_INTERNATIONAL 4
 #define TAG_IMSI 0x9f32
 #define TAG_LOCATION 0xbf34
 #define TAG_MSC 0x9f37

@@ -4,7 +4,6 @@
 #define BER_BOOLEAN 0x01
 #define TRUE 0xff
 #define ISUP_UNKNOWN 2
-#define ISUP_INTERNATIONAL 4
 #define ISUP_E164 0x10
 #define NETWORK_PROVIDED 3
 /* Our value of eventTypeCharging, which INAP leaves to the operator. */
