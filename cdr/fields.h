@@ -21,7 +21,8 @@
     X(events, NUMBER) X(seconds, NUMBER) X(settled, BOOLEAN) X(flags, LIST) X(event_id, TEXT) X(source, TEXT) \
     X(amount, TEXT) X(caller, TEXT) X(callee, TEXT) X(direction, TEXT) X(network, TEXT) X(icid, TEXT) \
     X(routing_number, TEXT) X(roaming, BOOLEAN) X(roaming_number, TEXT) X(msc_address, TEXT) X(cell, TEXT) \
-    X(partner, TEXT) X(visited_amount, TEXT) X(home_amount, TEXT) X(tariff, TEXT) X(visited_tariff, TEXT)
+    X(partner, TEXT) X(visited_amount, TEXT) X(home_amount, TEXT) X(tariff, TEXT) X(visited_tariff, TEXT) \
+    X(access, LIST)
 /* clang-format on */
 
 enum field_type {

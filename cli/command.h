@@ -32,6 +32,7 @@ enum exit_status {
     X(TOPIC, "topic", 0, "NAME", "read this Kafka topic in place of the configured ones")                   \
     X(DRAIN, "drain", 0, NULL, "stop at the end of the Kafka topics")                                       \
     X(BY, "by", 0, "WHAT", "subscriber (default), service, app or hour")                                    \
+    X(UNMATCHED, "unmatched", 0, NULL, "list the calls and media records that rate could not join")         \
     X(IMSI, "imsi", 0, "DIGITS", "the SIM's IMSI")                                                          \
     X(PAYMENT, "payment", 0, "KIND", "prepaid (default) or postpaid")                                       \
     X(BALANCE, "balance", 0, "AMOUNT", "the opening balance")                                               \

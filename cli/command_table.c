@@ -47,7 +47,7 @@ const struct command commands[COMMAND_COUNT] = {
     [COMMAND_rate] = {"rate", "[RECORDS...]", 0, ANY,
                       OPTION(KAFKA) | OPTION(TOPIC) | OPTION(DRAIN) | OPTION(REJECTS) | OPTION(JSON),
                       "Price records and post them to the ledger", "rate -c tollgate.yaml records.jsonl"},
-    [COMMAND_report] = {"report", "[RECORDS...]", 0, ANY, OPTION(BY) | OPTION(CSV) | OPTION(JSON),
+    [COMMAND_report] = {"report", "[RECORDS...]", 0, ANY, OPTION(BY) | OPTION(UNMATCHED) | OPTION(CSV) | OPTION(JSON),
                         "Total records by subscriber, service, application or hour",
                         "report records.jsonl --by service"},
     [COMMAND_account_add] = {"account add", "MSISDN", 1, 1,

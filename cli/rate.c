@@ -115,12 +115,18 @@ static int rate_files(const struct arguments *arguments, const struct settings *
 static void print_summary(const json_t *summary)
 {
     const json_t *reasons = json_object_get(summary, "reasons");
+    const json_t *unmatched = json_object_get(summary, "unmatched");
 
 #define GROUPED(key) number_grouped(json_get_count(summary, key)).text
     printf("%s records: %s charged for %s %s, %s at no charge, %s seen before, %s rejected\n", GROUPED("records"),
            GROUPED("charged"), json_get_text(summary, "amount"), json_get_text(summary, "currency"),
            GROUPED("no_charge"), GROUPED("duplicate"), GROUPED("rejected"));
 #undef GROUPED
+    if (json_get_count(unmatched, "calls") || json_get_count(unmatched, "media"))
+        printf("Priced alone so far: %s calls with no media, %s media records with no call (see: tollgate report "
+               "--unmatched)\n",
+               number_grouped(json_get_count(unmatched, "calls")).text,
+               number_grouped(json_get_count(unmatched, "media")).text);
     if (!json_get_count(summary, "rejected"))
         return;
     for (size_t i = OUTCOME_FIRST_REJECT; i < OUTCOME_COUNT; i++)
@@ -138,6 +144,9 @@ static int rate(const struct arguments *arguments, const struct settings *settin
     bool failed = (from_kafka ? rate_from_kafka : rate_files)(arguments, settings, rater) < 0;
     json_t *summary = totals_to_summary(rater_totals(rater), ledger_currency(ledger), place);
 
+    ledger_begin(ledger, false);
+    json_object_set_new(summary, "unmatched", join_count_unmatched(ledger));
+    ledger_rollback(ledger);
     if (arguments->values[OPTION_JSON])
         failed |= json_write_new(json_incref(summary), "-") < 0;
     else if (!failed || json_get_count(summary, "records"))

@@ -1,10 +1,12 @@
 #include "cdr/fields.h"
 #include "cdr/record.h"
 #include "cdr/totals.h"
+#include "cli/account.h"
 #include "cli/commands.h"
 #include "common/clock.h"
 #include "common/log.h"
 #include "common/text.h"
+#include "control/rating/join.h"
 
 #define HOUR_TEXT_LEN (sizeof "2026-01-31T12" - 1)
 #define WARNINGS_MAX 5
@@ -107,6 +109,18 @@ static int print_report(const struct report *report, enum output_format format)
     return table_output(format, rows, columns);
 }
 
+static int list_unmatched(const struct arguments *arguments, const struct settings *settings UNUSED,
+                          struct ledger *ledger, json_t **result UNUSED)
+{
+    static const struct column columns[] = {
+        {"end", "End", false}, {"type", "Type", false}, {"msisdn", "MSISDN", false}, {"id", "Record", false}, {0}};
+    enum output_format format;
+
+    if (table_format(arguments, &format))
+        return EXIT_USAGE;
+    return table_output(format, join_list_unmatched(ledger), columns) < 0 ? EXIT_FAILED : EXIT_DONE;
+}
+
 int run_report(const struct arguments *arguments, const struct settings *settings)
 {
     const char *by = arguments->values[OPTION_BY];
@@ -114,6 +128,10 @@ int run_report(const struct arguments *arguments, const struct settings *setting
     enum output_format format;
     struct string_list files;
 
+    if (arguments->values[OPTION_UNMATCHED])
+        return by || arguments->operand_count
+                   ? command_misuse(arguments, "--unmatched reads the ledger, so it takes neither records nor --by")
+                   : account_run(arguments, settings, false, list_unmatched, NULL);
     if (grouping < 0)
         return command_misuse(arguments, "--by: expected subscriber, service, app or hour, found \"%s\"", by);
     if (table_format(arguments, &format))

@@ -31,6 +31,7 @@ static const struct config_field fields[] = {
     SECTION("control", control, control_fields),
     SECTION("numbers", numbers, plan_fields),
     SECTION("calls", calls, call_fields),
+    SECTION("access", access, access_fields),
     SECTION("ss7", ss7, ss7_fields),
     SECTION("camel", camel, camel_fields),
     {0},
@@ -104,6 +105,7 @@ struct settings *settings_load(const struct arguments *arguments)
     camel_settings_init(&settings->camel);
     ss7_settings_init(&settings->ss7);
     call_settings_init(&settings->calls);
+    access_settings_init(&settings->access);
     if ((path && config_load(path, fields, settings, &settings->config) < 0) || apply_options(arguments, settings)) {
         settings_free(settings);
         return NULL;

@@ -3,6 +3,7 @@
 
 #include "cdr/settings.h"
 #include "cli/command.h"
+#include "control/access/settings.h"
 #include "control/calls/plan.h"
 #include "control/calls/settings.h"
 #include "control/camel/settings.h"
@@ -24,6 +25,7 @@ struct settings {
     struct control_settings control;
     struct number_plan numbers;
     struct call_settings calls;
+    struct access_settings access;
     struct ss7_settings ss7;
     struct camel_settings camel;
 

@@ -49,7 +49,8 @@ int run_control(const struct arguments *arguments, const struct settings *settin
                                                       &settings->numbers,
                                                       &settings->ss7,
                                                       &settings->camel,
-                                                      &settings->records},
+                                                      &settings->records,
+                                                      &settings->access},
                             &daemon);
     daemon_close(&daemon);
     return error ? EXIT_FAILED : EXIT_DONE;

@@ -33,6 +33,7 @@ static void add_entry(void *context, const struct entry *entry)
     set_count(row, "seconds", entry->seconds);
     set_count(row, "events", entry->events);
     set_count(row, "from_bundle", entry->from_bundle);
+    set_count(row, "media_bytes", entry->media_bytes);
     json_array_append_new(statement->entries, row);
     if (entry->amount < 0)
         statement->charged -= entry->amount;
@@ -62,6 +63,8 @@ static void print_statement(const json_t *result)
         json_object_set_new(row, "time", json_sprintf("%.10s %.8s", time, time + 11));
         pad_amount(row, "amount");
         pad_amount(row, "balance");
+        if (json_object_get(row, "media_bytes"))
+            json_object_set(row, "bytes", json_object_get(row, "media_bytes"));
         if (!json_object_get(row, "service"))
             json_object_set(row, "service", json_object_get(row, "kind"));
         if (!json_object_get(row, "detail") && !strcmp(json_get_text(row, "kind"), "topup"))
@@ -90,6 +93,7 @@ static int make_statement(const struct arguments *arguments, const struct settin
                                             {.key = "amount", .is_number = true},
                                             {.key = "balance", .is_number = true},
                                             {.key = "note"},
+                                            {.key = "media_bytes"},
                                             {0}};
     uint64_t from_us = 0;
     uint64_t until_us = INT64_MAX;

@@ -38,6 +38,17 @@ struct bearer {
     char qos[76];
 };
 
+/* What names a bearer to billing. No gateway means none. */
+struct bearer_key {
+    struct address gateway;
+    uint32_t charging_id;
+};
+
+static inline bool bearer_key_equal(const struct bearer_key *a, const struct bearer_key *b)
+{
+    return a->charging_id == b->charging_id && address_equal(&a->gateway, &b->gateway);
+}
+
 /* NULL for a type that has no name. */
 const char *bearer_rat_name(uint8_t rat);
 /* A name such as eutran, or a number from 1 to 255. */

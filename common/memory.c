@@ -75,3 +75,16 @@ void buffer_free(struct buffer *buffer)
     free(buffer->data);
     *buffer = (struct buffer){0};
 }
+
+void buffer_printf(struct buffer *buffer, const char *format, ...)
+{
+    char *text;
+    va_list args;
+
+    va_start(args, format);
+    if (vasprintf(&text, format, args) < 0)
+        exhausted(strlen(format));
+    va_end(args);
+    buffer_append(buffer, span_of(text));
+    free(text);
+}

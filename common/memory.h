@@ -24,6 +24,7 @@ struct buffer {
 /* Room for `len` more bytes. The caller adds what it used to `buffer->len`. */
 uint8_t *buffer_reserve(struct buffer *buffer, size_t len);
 void buffer_append(struct buffer *buffer, struct span bytes);
+void buffer_printf(struct buffer *buffer, const char *format, ...) PRINTF_LIKE(2);
 void buffer_free(struct buffer *buffer);
 
 static inline struct span buffer_span(const struct buffer *buffer)

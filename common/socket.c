@@ -2,6 +2,7 @@
 
 #include <errno.h>
 #include <fcntl.h>
+#include <netinet/tcp.h>
 #include <stdio.h>
 #include <sys/stat.h>
 #include <sys/un.h>
@@ -33,19 +34,31 @@ struct address socket_host(const struct sockaddr *address)
     return address_from_v6(((const struct sockaddr_in6 *)address)->sin6_addr.s6_addr);
 }
 
-int socket_bind_udp(const struct address *address, uint32_t port, const char *what)
+static int serve(int type, const struct address *address, uint32_t port, const char *what)
 {
     struct socket_address local = socket_address(address, port);
-    int fd = socket(local.any.sa_family, SOCK_DGRAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
+    int fd = socket(local.any.sa_family, type | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
 
-    if (fd >= 0 && !bind(fd, &local.any, local.len)) {
+    if (fd >= 0 && type == SOCK_STREAM)
+        setsockopt(fd, SOL_SOCKET, SO_REUSEADDR, &(int){1}, sizeof(int));
+    else if (fd >= 0)
         setsockopt(fd, SOL_SOCKET, SO_RCVBUF, &(int){RECEIVE_BUFFER}, sizeof(int));
+    if (fd >= 0 && !bind(fd, &local.any, local.len) && (type != SOCK_STREAM || !listen(fd, SOMAXCONN)))
         return fd;
-    }
     int error = log_errno("cannot serve %s on %s port %u", what, address_text(address).text, port);
     if (fd >= 0)
         close(fd);
     return error;
+}
+
+int socket_bind_udp(const struct address *address, uint32_t port, const char *what)
+{
+    return serve(SOCK_DGRAM, address, port, what);
+}
+
+int socket_listen_tcp(const struct address *address, uint32_t port, const char *what)
+{
+    return serve(SOCK_STREAM, address, port, what);
 }
 
 /* The address holds only 107 bytes, so the path goes through a descriptor of the directory. */
@@ -80,4 +93,33 @@ int socket_listen_local(const char *directory, const char *name)
 int socket_connect_local(const char *directory, const char *name)
 {
     return open_local(directory, name, false);
+}
+
+int socket_accept(int listener, struct address *peer)
+{
+    struct socket_address remote = {.len = sizeof remote.v6};
+    int fd = accept4(listener, &remote.any, &remote.len, SOCK_NONBLOCK | SOCK_CLOEXEC);
+
+    if (fd < 0)
+        return -errno;
+    setsockopt(fd, IPPROTO_TCP, TCP_NODELAY, &(int){1}, sizeof(int));
+    *peer = socket_host(&remote.any);
+    return fd;
+}
+
+int socket_fill(int fd, struct buffer *in, size_t most)
+{
+    ssize_t got = read(fd, buffer_reserve(in, most), most);
+
+    in->len += got > 0 ? (size_t)got : 0;
+    return got > 0 || (got < 0 && (errno == EAGAIN || errno == EINTR)) ? 0 : -EPIPE;
+}
+
+int socket_flush(int fd, struct buffer *out)
+{
+    ssize_t sent = out->len ? send(fd, out->data, out->len, MSG_NOSIGNAL) : 0;
+
+    if (sent > 0)
+        memmove(out->data, out->data + sent, out->len -= (size_t)sent);
+    return sent < 0 && errno != EAGAIN && errno != EINTR ? -EPIPE : 0;
 }

@@ -1,4 +1,6 @@
 sources += files(
+  'access/settings.c',
+  'calls/carriage.c',
   'calls/credit.c',
   'calls/plan.c',
   'calls/ported.c',
@@ -23,6 +25,7 @@ sources += files(
   'rating/calendar.c',
   'rating/events.c',
   'rating/item.c',
+  'rating/join.c',
   'rating/posting.c',
   'rating/price.c',
   'rating/rater.c',
@@ -34,6 +37,8 @@ sources += files(
 )
 
 signalling_sources += files(
+  'access/access.c',
+  'access/policy.c',
   'calls/application.c',
   'calls/call.c',
   'calls/calls.c',

@@ -6,6 +6,7 @@
 #include "cdr/delivery.h"
 #include "common/clock.h"
 #include "common/log.h"
+#include "control/access/access.h"
 #include "control/calls/calls.h"
 #include "control/data/bearers.h"
 #include "sig/diameter/diameter.h"
@@ -23,6 +24,8 @@ struct control {
     struct letters to_diameter;
     struct bearers bearers;
     struct calls calls;
+    struct access access;
+    bool has_sip;
     struct sink *sink; /* for the records of calls; NULL when none are served */
 };
 
@@ -50,7 +53,11 @@ static void on_diameter(struct watch *watch)
 
 static int take_turn(struct control *control)
 {
-    (control->sink ? sip_turn : loop_turn)(&control->loop, TURN_MS);
+    (control->has_sip ? sip_turn : loop_turn)(&control->loop, TURN_MS);
+    access_flush(&control->access);
+    if (control->bearers.has_new_inline)
+        calls_announce_media(&control->calls);
+    control->bearers.has_new_inline = false;
     if (control->sink)
         calls_flush(&control->calls);
     gy_flush(&control->bearers.gy);
@@ -70,6 +77,8 @@ static void publish(const struct control *control, struct daemon *daemon)
     bearers_add_status(&control->bearers, status);
     if (control->sink)
         calls_add_status(&control->calls, status);
+    if (control->access.proxy)
+        access_add_status(&control->access, status);
     daemon_publish(daemon, status);
 }
 
@@ -105,9 +114,17 @@ static int open_calls(struct control *control, const struct control_options *opt
     if (error == -EBUSY)
         return log_fail(error, "tollgate deliver is emptying control's spool; start again when it has finished");
     return error ? error
-                 : calls_open(&control->calls, &(struct calls_options){options->calls, options->settings, options->plan,
-                                                                       options->ss7, options->camel, &control->loop,
-                                                                       control->sink, &control->to_diameter});
+                 : calls_open(&control->calls,
+                              &(struct calls_options){options->calls,
+                                                      options->settings,
+                                                      options->plan,
+                                                      options->ss7,
+                                                      options->camel,
+                                                      &control->loop,
+                                                      control->sink,
+                                                      &control->to_diameter,
+                                                      {options->calls->media_kbps, &control->bearers.subscribers,
+                                                       bearers_tell_inline, &control->bearers}});
 }
 
 int control_run(const struct control_options *options, struct daemon *daemon)
@@ -123,6 +140,10 @@ int control_run(const struct control_options *options, struct daemon *daemon)
                              &(struct bearers_options){options->settings, options->radius, options->subscribers,
                                                        options->state_dir, &control.loop, &control.store,
                                                        &control.to_diameter});
+        if ((control.has_sip = options->calls->sip.trusted.count || options->access->sip.next_hop))
+            sip_start(&control.loop);
+        if (!error && options->access->sip.next_hop)
+            error = access_open(&control.access, options->access, &control.bearers.subscribers, &control.loop);
         if (!error && options->calls->sip.trusted.count)
             error = open_calls(&control, options);
         if (!error)
@@ -133,6 +154,7 @@ int control_run(const struct control_options *options, struct daemon *daemon)
             calls_close(&control.calls);
             error = control.sink->close(control.sink) < 0 ? -EIO : error;
         }
+        access_close(&control.access);
         bearers_close(&control.bearers);
     }
     store_close(&control.store);

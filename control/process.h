@@ -3,6 +3,7 @@
 
 #include "cdr/settings.h"
 #include "common/daemon.h"
+#include "control/access/settings.h"
 #include "control/calls/plan.h"
 #include "control/calls/settings.h"
 #include "control/camel/settings.h"
@@ -20,6 +21,7 @@ struct control_options {
     const struct ss7_settings *ss7;
     const struct camel_settings *camel;
     const struct records_settings *records;
+    const struct access_settings *access;
 };
 
 /* Serves until it is told to stop. */

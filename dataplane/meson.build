@@ -14,6 +14,7 @@ sources += files(
   'engine/gate.c',
   'engine/intake.c',
   'engine/learn.c',
+  'engine/media.c',
   'engine/meter.c',
   'engine/reassembly.c',
   'engine/remote.c',

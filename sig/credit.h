@@ -4,6 +4,7 @@
 #include "common/bearer.h"
 #include "common/money.h"
 #include "sig/location.h"
+#include "sig/media.h"
 #include "sig/routing.h"
 
 #define CREDIT_SERVICES_MAX 16
@@ -100,6 +101,13 @@ struct call_details {
     struct location location;
 };
 
+/* SDP-Media-Component */
+struct media_component {
+    struct bearer_key key;
+    uint8_t kind; /* enum media_kind */
+    uint16_t port;
+};
+
 struct credit_request {
     char session_id[CREDIT_NAME_SIZE];
     char origin_host[CREDIT_NAME_SIZE],
@@ -111,6 +119,8 @@ struct credit_request {
     bool is_single; /* its one service stands outside Multiple-Services-Credit-Control */
     bool is_call;
     struct call_details call;
+    size_t component_count; /* for sending */
+    struct media_component components[MEDIA_LINES_MAX];
     struct bearer bearer;
     struct address addresses[2]; /* the subscriber's, for sending */
     size_t service_count;

@@ -1,4 +1,5 @@
 /* Calls that come by SIP: their start, their events, and the orders that their stages give. */
+#include "common/clock.h"
 #include "control/calls/calls.h"
 
 static void forward(struct call *call)
@@ -43,8 +44,25 @@ static enum number_kind read_parties(const struct number_plan *plan, const struc
     if (is_terminating && invitation->served.len)
         plan_normalize(plan, invitation->served, SPAN_NONE, details->callee);
     memcpy(record->msisdn, is_terminating ? details->callee : details->caller, sizeof record->msisdn);
-    span_to_string(invitation->icid, details->icid, sizeof details->icid);
+
     return invitation->is_emergency ? NUMBER_EMERGENCY : kind;
+}
+
+static void on_sighted(void *owner, bool from_caller, const struct sighting *sighting)
+{
+    struct call *call = owner;
+    struct call_record *record = &call->record;
+    struct vector vector = {0};
+
+    if (sighting->vector.data && vector_parse(sighting->vector, &vector) < 0)
+        call->calls->counters.vectors_malformed++;
+    if (!record->details.icid[0])
+        span_to_string(vector.icid, record->details.icid, sizeof record->details.icid);
+    if (!carriage_follow(record->carriage, from_caller != record->details.is_terminating, sighting, &vector,
+                         record->msisdn, call->calls->options.loop->timers.now_us = clock_now_us()) ||
+        call->stage != STAGE_TALKING || !call->is_online)
+        return;
+    ro_reauthorize_soon(&call->credit);
 }
 
 static void on_invited(void *context, struct sip_call *sip, const struct sip_invitation *invitation)
@@ -61,6 +79,9 @@ static void on_invited(void *context, struct sip_call *sip, const struct sip_inv
         return;
     }
     sip_call_adopt(call->sip = sip, call);
+    call->record.carriage = memory_alloc(sizeof *call->record.carriage);
+    call->record.carriage->port = &calls->options.carriage;
+    on_sighted(call, true, &invitation->sighting);
     if (call->record.mode == MODE_TIME) {
         call->has_npdi = kind == NUMBER_NATIONAL && believes_npdi(call, invitation);
         call_originate(call, kind);
@@ -81,5 +102,5 @@ static void on_ended(void *owner, enum sip_end cause)
     call_finish(owner, causes[cause]);
 }
 
-const struct sip_events call_events = {on_invited, call_resume, terminating_divert, terminating_locate_now, call_answer,
-                                       on_ended,   NULL};
+const struct sip_events call_events = {on_invited,  call_resume, terminating_divert, terminating_locate_now,
+                                       call_answer, on_ended,    on_sighted,         NULL};

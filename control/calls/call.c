@@ -39,6 +39,7 @@ static void free_if_done(struct call *call)
         return;
     call_write_record(call);
     free(call->camel);
+    carriage_free(call->record.carriage);
     call->stage = STAGE_FREE;
     pool_give(&call->calls->pool, pool_number(&call->calls->pool, call));
 }
@@ -55,6 +56,8 @@ void call_finish(struct call *call, const char *cause)
     record->cause = cause;
     record->end_us = max_u64(timers->now_us = clock_now_us(), record->start_us);
     record->seconds = max_u64((record->end_us - record->start_us + SECOND_US - 1) / SECOND_US, 1);
+    if (record->carriage)
+        carriage_end(record->carriage, record->end_us);
     if (call->camel) {
         tcap_abandon(&call->camel->dialogue);
         timer_stop(timers, &call->camel->silence);
@@ -242,6 +245,8 @@ void call_answer(void *owner)
     call_enter(call, STAGE_TALKING);
     call->calls->counters.answered++;
     call->record.start_us = timers->now_us = clock_now_us();
+    if (call->record.carriage)
+        carriage_announce(call->record.carriage);
     call->limit.expire = on_limit;
     if (!(call->record.flags & CALL_EMERGENCY))
         timer_start(timers, &call->limit, timers->now_us + call->calls->options.settings->max_duration);

@@ -30,6 +30,8 @@ static void send_request(struct ro_session *credit, size_t server, struct credit
         camel_price_request(call->camel, &request->services[0]);
     request->is_call = true;
     request->call = call->record.details;
+    if (call->record.carriage)
+        request->component_count = carriage_components(call->record.carriage, request->components);
     message->server = server;
     message->request = *request;
     letters_add(call->calls->options.to_diameter, (union letter){message});
@@ -82,7 +84,7 @@ int calls_open(struct calls *calls, const struct calls_options *options)
                                    settings->rating_group};
     events.context = calls;
     pool_init(&calls->pool, settings->max + SPARE_CALLS, sizeof(struct call));
-    sip_start(options->loop);
+
     int error = portability_open(&calls->portability, &settings->portability, options->plan, options->loop);
     if (!error && options->ss7->global_title &&
         !(calls->map = ss7_start(options->ss7, options->loop, 2 * calls->pool.capacity + 1)))
@@ -101,6 +103,16 @@ void calls_flush(struct calls *calls)
 {
     calls->options.sink->write(calls->options.sink, buffer_span(&calls->records));
     calls->records.len = 0;
+}
+
+void calls_announce_media(struct calls *calls)
+{
+    for (uint32_t number = 1; number <= calls->pool.highest; number++) {
+        struct call *call = pool_at(&calls->pool, number);
+
+        if (call->stage == STAGE_TALKING && call->record.carriage)
+            carriage_announce(call->record.carriage);
+    }
 }
 
 void calls_stop(struct calls *calls)
@@ -136,7 +148,7 @@ void calls_add_status(const struct calls *calls, json_t *status)
     JSON_SET_COUNTS(status, {"calls", calls->pool.used}, {"calls_invited", own->invited},
                     {"calls_answered", own->answered}, {"calls_refused", own->refused},
                     {"calls_overloaded", own->overloaded}, {"sip_untrusted", sip.untrusted},
-                    {"sip_malformed", sip.malformed});
+                    {"sip_malformed", sip.malformed}, {"vectors_malformed", own->vectors_malformed});
     if (calls->map) {
         const struct map *map = calls->map;
         json_set_text(status, "ss7_link", sccp_is_up() ? "up" : "down");

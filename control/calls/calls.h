@@ -21,10 +21,11 @@ struct calls_options {
     struct loop *loop;
     struct sink *sink;
     struct letters *to_diameter;
+    struct carriage_port carriage;
 };
 
 struct call_counters {
-    uint64_t invited, answered, refused, overloaded, interrogations_saved;
+    uint64_t invited, answered, refused, overloaded, interrogations_saved, vectors_malformed;
 };
 
 /* Starts zeroed. */
@@ -85,6 +86,8 @@ void calls_close(struct calls *calls);
 bool calls_take_diameter(struct calls *calls, struct diameter_message *message);
 /* At the end of each turn. */
 void calls_flush(struct calls *calls);
+/* For an inline that has just connected. */
+void calls_announce_media(struct calls *calls);
 /* Ends all calls. Their last reports are in when `pool.used` is 0. */
 void calls_stop(struct calls *calls);
 void calls_add_status(const struct calls *calls, json_t *status);

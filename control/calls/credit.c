@@ -296,6 +296,12 @@ void ro_reauthorize(struct ro_session *session)
     proceed(session, NO_NEWS);
 }
 
+void ro_reauthorize_soon(struct ro_session *session)
+{
+    session->is_due = true;
+    timer_start(session->port->timers, &session->timer, now_of(session));
+}
+
 bool ro_awaits(const struct ro_session *session, uint32_t number)
 {
     return is_waiting(session) && number + 1 == session->number;

@@ -58,6 +58,8 @@ void ro_answer_call(struct ro_session *session);
 /* Also for a call that was never answered. It sets `duration`. */
 void ro_end_call(struct ro_session *session);
 void ro_reauthorize(struct ro_session *session);
+/* The same from a timer, so that there is no news before it returns. */
+void ro_reauthorize_soon(struct ro_session *session);
 /* Whether an answer with this number is the one that it waits for. */
 bool ro_awaits(const struct ro_session *session, uint32_t number);
 void ro_take_answer(struct ro_session *session, size_t server, uint32_t number, const struct credit_answer *answer);

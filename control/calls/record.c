@@ -49,6 +49,8 @@ void call_record_write(const struct call_record *record, struct buffer *out)
     json_set_text(object, "msc_address", details->location.msc);
     json_set_text(object, "cell", details->location.cell);
     JSON_SET_COUNTS(object, {"rating_group", record->rating_group}, {"seconds", record->seconds});
+    if (record->carriage)
+        json_object_set_new(object, "access", carriage_to_json(record->carriage, record->end_us));
     if (record->settled)
         json_object_set_new(object, "settled", json_true());
     if (record->flags)

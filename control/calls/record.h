@@ -2,6 +2,7 @@
 #pragma once
 
 #include "common/memory.h"
+#include "control/calls/carriage.h"
 #include "sig/credit.h"
 
 enum call_flag {
@@ -27,6 +28,7 @@ struct call_record {
     char imsi[IDENTITY_DIGITS_MAX + 1], roaming_number[IDENTITY_DIGITS_MAX + 1];
     uint8_t payment, mode;
     uint16_t flags;
+    struct carriage *carriage; /* NULL unless it came by SIP */
     bool is_roaming, settled;
     /* For a call made abroad. The tariffs are the last, by the minute. */
     bool is_priced;

@@ -15,36 +15,8 @@ void call_settings_init(struct call_settings *settings)
         .max = 100000,
         .max_waiting = 2000,
         .max_duration = 4 * HOUR_US,
+        .media_kbps = {[MEDIA_AUDIO] = 128, [MEDIA_VIDEO] = 2000, [MEDIA_OTHER] = 8},
     };
-}
-
-static int read_uri(struct config_value value, const struct config_field *field, void *out)
-{
-    struct span uri = config_text(value);
-
-    struct span rest = span_after(uri, 4);
-    struct span host = span_cut(&rest, ';');
-    struct address address;
-
-    if (span_find(host, '@') < host.len)
-        span_cut(&host, '@');
-    bool is_bracketed = span_starts(host, SPAN("["));
-    host = span_after(span_head(host, span_find(host, is_bracketed ? ']' : ':')), is_bracketed);
-    if (!span_starts_nocase(uri, SPAN("sip:")) || address_parse(host, &address) < 0 || span_find(uri, ' ') < uri.len ||
-        text_plain_len(uri) < uri.len)
-        return config_expected(value, "a SIP URI with an IP address, such as sip:192.0.2.7:5060");
-    return config_string(value, field, out);
-}
-
-static int read_own_address(struct config_value value, const struct config_field *field, void *out)
-{
-    const struct address *address = out;
-    int error = config_address(value, field, out);
-
-    if (!error &&
-        (!address_is_set(address) || (address_is_v4(address) && !load_be32(address->bytes + ADDRESS_V4_OFFSET))))
-        return config_expected(value, "one address of this host, since peers are told to send to it");
-    return error;
 }
 
 static int read_whole_plmn(struct config_value value, const struct config_field *field, void *out)
@@ -54,10 +26,10 @@ static int read_whole_plmn(struct config_value value, const struct config_field 
 }
 
 static const struct config_field sip_fields[] = {
-    {CONFIG_FIELD(struct sip_settings, address, read_own_address)},
+    {CONFIG_FIELD(struct sip_settings, address, sip_read_own_address)},
     {CONFIG_FIELD(struct sip_settings, port, config_u32), .min = 1, .max = UINT16_MAX},
     {CONFIG_LIST(struct sip_settings, trusted, config_prefix), .required = true},
-    {CONFIG_FIELD(struct sip_settings, next_hop, read_uri)},
+    {CONFIG_FIELD(struct sip_settings, next_hop, sip_read_uri)},
     {0},
 };
 
@@ -86,7 +58,7 @@ static const struct config_field portability_fields[] = {
 static const struct config_field announcement_fields[] = {
     {CONFIG_FIELD(struct announcement_settings, prompt, config_path)},
     {CONFIG_FIELD(struct announcement_settings, port, config_u32), .min = 1, .max = UINT16_MAX},
-    {CONFIG_FIELD(struct announcement_settings, server, read_uri)},
+    {CONFIG_FIELD(struct announcement_settings, server, sip_read_uri)},
     {CONFIG_FIELD(struct announcement_settings, limit, config_duration), .min = SECOND_US, .max = 2 * MINUTE_US},
     {0},
 };
@@ -117,7 +89,15 @@ static const struct config_field roaming_fields[] = {
     {0},
 };
 
+static const struct config_field media_fields[] = {
+    {"audio", config_u32, MEDIA_AUDIO * sizeof(uint32_t), .max = UINT16_MAX},
+    {"video", config_u32, MEDIA_VIDEO * sizeof(uint32_t), .max = UINT16_MAX},
+    {"other", config_u32, MEDIA_OTHER * sizeof(uint32_t), .max = UINT16_MAX},
+    {0},
+};
+
 const struct config_field call_fields[] = {
+    {CONFIG_FIELD(struct call_settings, media_kbps, config_section), .fields = media_fields},
     {CONFIG_FIELD(struct call_settings, roaming, config_section), .fields = roaming_fields},
     {CONFIG_FIELD(struct call_settings, sip, config_section), .fields = sip_fields, .required = true},
     {CONFIG_FIELD(struct call_settings, portability, config_section), .fields = portability_fields},

@@ -4,6 +4,7 @@
 #include "common/config.h"
 #include "common/text.h"
 #include "sig/enum/settings.h"
+#include "sig/media.h"
 #include "sig/sip/settings.h"
 
 enum lookup_policy {
@@ -65,6 +66,7 @@ struct call_settings {
     uint32_t rating_group;
     uint32_t max, max_waiting;
     uint64_t max_duration;
+    uint32_t media_kbps[MEDIA_KIND_COUNT];
 };
 
 void call_settings_init(struct call_settings *settings);

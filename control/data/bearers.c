@@ -21,7 +21,7 @@ static void to_ocs(void *context, size_t server, const struct credit_request *re
     letters_add(((struct bearers *)context)->options.to_diameter, (union letter){message});
 }
 
-static void to_inline(void *context, const struct link_message *message)
+void bearers_tell_inline(void *context, const struct link_message *message)
 {
     struct bearers *bearers = context;
 
@@ -59,7 +59,7 @@ static void on_added(void *context, uint32_t number)
         binding->credit =
             log_fail(0u, "ALARM: too many credit sessions wait to be settled, so %s is billed from records",
                      binding->bearer.msisdn);
-    to_inline(bearers, &(struct link_message){LINK_BIND, .binding = *binding});
+    bearers_tell_inline(bearers, &(struct link_message){LINK_BIND, .binding = *binding});
     bearers->scratch.len = 0;
     code_binding(&(struct codec){.out = &bearers->scratch}, binding);
     store_put(bearers->options.store, STORE_BINDING, binding->session, buffer_span(&bearers->scratch));
@@ -72,7 +72,7 @@ static void on_ended(void *context, uint32_t number)
     uint32_t successor = subscribers_find_session(&bearers->subscribers, binding->session);
 
     if (!successor) {
-        to_inline(bearers, &(struct link_message){LINK_UNBIND, .id = binding->session});
+        bearers_tell_inline(bearers, &(struct link_message){LINK_UNBIND, .id = binding->session});
         store_put(bearers->options.store, STORE_BINDING, binding->session, SPAN_NONE);
     }
     if (binding->credit && binding->credit != subscribers_at(&bearers->subscribers, successor)->credit)
@@ -86,13 +86,14 @@ static void greet_inline(struct bearers *bearers, uint64_t epoch)
 
     log_info("connected with inline");
     bearers->inline_epoch = epoch;
+    bearers->has_new_inline = true;
     store_put(bearers->options.store, STORE_INLINE, 0, (struct span){(uint8_t *)&stored, sizeof stored});
-    to_inline(bearers, &(struct link_message){LINK_HELLO, .version = LINK_VERSION});
+    bearers_tell_inline(bearers, &(struct link_message){LINK_HELLO, .version = LINK_VERSION});
     for (uint32_t number = 1; number <= bearers->subscribers.bindings.highest; number++)
         if (subscribers_at(&bearers->subscribers, number)->is_live)
-            to_inline(bearers,
-                      &(struct link_message){LINK_BIND, .binding = *subscribers_at(&bearers->subscribers, number)});
-    to_inline(bearers, &(struct link_message){.kind = LINK_SYNCED});
+            bearers_tell_inline(
+                bearers, &(struct link_message){LINK_BIND, .binding = *subscribers_at(&bearers->subscribers, number)});
+    bearers_tell_inline(bearers, &(struct link_message){.kind = LINK_SYNCED});
     gy_attach_inline(&bearers->gy, is_new_table);
 }
 
@@ -178,7 +179,7 @@ int bearers_open(struct bearers *bearers, const struct bearers_options *options)
     bearers->sweep.expire = on_sweep;
     subscribers_init(&bearers->subscribers, &options->subscribers);
     gy_init(&bearers->gy, options->settings, &options->loop->timers,
-            &(struct gy_port){to_ocs, to_inline, store_credit, server_is_open, bearers},
+            &(struct gy_port){to_ocs, bearers_tell_inline, store_credit, server_is_open, bearers},
             2 * options->subscribers.capacity);
     if (store_load(store, STORE_INLINE, load_epoch, bearers) < 0 ||
         store_load(store, STORE_BINDING, load_binding, bearers) < 0 ||

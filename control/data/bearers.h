@@ -25,6 +25,7 @@ struct bearers {
     struct watch listener;
     struct link link;
     uint64_t inline_epoch;
+    bool has_new_inline; /* for its owner to notice and clear */
     struct timer sweep;
     struct buffer scratch;
 };
@@ -34,4 +35,6 @@ int bearers_open(struct bearers *bearers, const struct bearers_options *options)
 void bearers_close(struct bearers *bearers);
 /* After the commit: lets out what was waiting for it. */
 void bearers_release(struct bearers *bearers);
+/* The context is the bearers. Without an inline, the message is dropped. */
+void bearers_tell_inline(void *context, const struct link_message *message);
 void bearers_add_status(const struct bearers *bearers, json_t *status);

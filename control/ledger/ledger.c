@@ -320,14 +320,16 @@ void ledger_each_entry(struct ledger *ledger, const struct account *account, uin
         db,
         "WITH RECURSIVE chain (id) AS (SELECT CAST(?1 AS BIGINT) UNION ALL SELECT previous FROM journal JOIN chain "
         "USING (id))"
-        " SELECT time, kind, reference, service, detail, note, amount, balance, bytes, seconds, events, from_bundle"
-        " FROM journal WHERE id IN (SELECT id FROM chain) AND time >= ?2 AND time < ?3 ORDER BY id",
+        " SELECT time, kind, reference, service, detail, note, amount, balance, journal.bytes, seconds, events, "
+        "from_bundle,"
+        " coalesce(carried.bytes, 0) FROM journal LEFT JOIN carried ON entry = id WHERE id IN (SELECT id FROM chain) "
+        "AND time >= ?2 AND time < ?3 ORDER BY id",
         DB_INT(account->last_entry), DB_INT(from_us), DB_INT(until_us));
 
     for (; more; more = db_next(db))
         visit(context, &(struct entry){db_count(db, 0), db_span(db, 1), db_span(db, 2), db_span(db, 3), db_span(db, 4),
                                        db_span(db, 5), db_int(db, 6), db_int(db, 7), db_count(db, 8), db_count(db, 9),
-                                       db_count(db, 10), db_count(db, 11)});
+                                       db_count(db, 10), db_count(db, 11), db_count(db, 12)});
 }
 
 uint64_t ledger_fact(struct ledger *ledger, const char *name)

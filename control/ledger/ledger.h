@@ -34,6 +34,7 @@ struct entry {
     money amount;
     money balance; /* afterwards; the ledger fills it in */
     uint64_t bytes, seconds, events, from_bundle;
+    uint64_t media_bytes; /* of a call; the ledger fills it in */
 };
 
 struct ledger;

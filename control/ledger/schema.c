@@ -36,6 +36,18 @@ const char *const schema_steps[] = {
     " id INTEGER PRIMARY KEY, account BIGINT NOT NULL, rating_group BIGINT NOT NULL, from_server BIGINT NOT NULL,"
     " starts BIGINT NOT NULL, time BIGINT NOT NULL, events BIGINT NOT NULL, charged BIGINT NOT NULL);"
     "CREATE INDEX lone_events_of_account ON lone_events (account, rating_group, from_server, time);",
+
+    "CREATE TABLE call_media ("
+    " id INTEGER PRIMARY KEY, bearer TEXT NOT NULL, entry BIGINT NOT NULL, subscriber TEXT NOT NULL, server TEXT NOT "
+    "NULL,"
+    " starts BIGINT NOT NULL, ends BIGINT NOT NULL, bytes_left BIGINT NOT NULL);"
+    "CREATE INDEX call_media_of_bearer ON call_media (bearer, ends);"
+    "CREATE TABLE early_media ("
+    " bearer TEXT NOT NULL, id TEXT NOT NULL, starts BIGINT NOT NULL, ends BIGINT NOT NULL, joined BIGINT NOT NULL,"
+    " payment BLOB NOT NULL, record BLOB NOT NULL, PRIMARY KEY (bearer, id));"
+    "CREATE TABLE carried (entry INTEGER PRIMARY KEY, bytes BIGINT NOT NULL);"
+    "CREATE TABLE unmatched (id TEXT PRIMARY KEY, type TEXT NOT NULL, msisdn TEXT NOT NULL, time BIGINT NOT NULL) "
+    "WITHOUT ROWID;",
 };
 
 const size_t schema_version = COUNT_OF(schema_steps);

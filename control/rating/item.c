@@ -89,7 +89,7 @@ static int read_class(struct item *item, struct fields *fields)
     return 0;
 }
 
-int item_read(struct item *item, struct fields *fields)
+int item_read(struct item *item, struct fields *fields, struct span line)
 {
     const struct span *of = fields->of;
     struct span detail = of[FIELD_host].len     ? of[FIELD_host]
@@ -109,6 +109,13 @@ int item_read(struct item *item, struct fields *fields)
         .event_source = of[FIELD_source],
         .event_id = of[FIELD_event_id],
         .query = {.qos = of[FIELD_qos], .network = of[FIELD_network], .direction = of[FIELD_direction]},
+        .line = line,
+        .access = of[FIELD_access],
+        .app = of[FIELD_app],
+        .addresses = {of[FIELD_subscriber_ip], of[FIELD_server_ip]},
+        .ports = {of[FIELD_subscriber_port], of[FIELD_server_port]},
+        .is_udp = span_equal(of[FIELD_transport], SPAN("udp")),
+        .is_call_media = span_contains_nocase(of[FIELD_flags], SPAN("\"call_media\"")),
         .amount = -1,
         .settled = span_equal(of[FIELD_settled], SPAN("true")),
     };

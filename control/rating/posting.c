@@ -58,7 +58,7 @@ static int work_out(const struct posting *posting, struct bill *bill)
     return 0;
 }
 
-static int price_item(const struct posting *posting, struct bill *bill)
+static int choose_unit(const struct posting *posting, struct bill *bill)
 {
     const struct item *item = bill->item;
     const struct pricing *pricing = posting->pricing;
@@ -72,6 +72,16 @@ static int price_item(const struct posting *posting, struct bill *bill)
             return -ENOENT;
         bill->query.unit = tariff->unit;
     }
+    return 0;
+}
+
+static int price_item(const struct posting *posting, struct bill *bill)
+{
+    const struct item *item = bill->item;
+    const struct pricing *pricing = posting->pricing;
+
+    if (choose_unit(posting, bill) < 0)
+        return -ENOENT;
     bill->quantity = (struct quantity){item_units(item, bill->query.unit), item->start_us, item->end_us};
     if (bill->quantity.units && item->amount < 0)
         wallet_load(&bill->wallet, posting->window.ledger, bill->account,
@@ -137,6 +147,94 @@ static money pair_events(const struct posting *posting, struct bill *bill)
     return item->settled ? pairing.charged : 0;
 }
 
+/* Takes the bytes of calls that are rated already off the bill, and keeps the record for those that are not. */
+static void join_media(struct posting *posting, struct bill *bill)
+{
+    const struct item *item = bill->item;
+    uint64_t joined = join_take_data(&posting->join, item);
+    bool is_by_volume = bill->quantity.units && bill->query.unit == MODE_VOLUME;
+
+    if (joined && is_by_volume) {
+        bill->quantity.units = min_u64(bill->quantity.units, item->bytes - joined);
+        work_out(posting, bill);
+    }
+    if (joined || (item->is_call_media && item->uncharged_bytes))
+        bill->note = joined == item->bytes || !joined ? SPAN("call media") : SPAN("partly call media");
+    struct payment_made payment = {.bytes = is_by_volume ? bill->quantity.units : 0, .amount = bill->price.amount};
+    for (size_t i = 0; i < bill->wallet.bundles.count && is_by_volume; i++) {
+        payment.bundles[payment.bundle_count].id = bill->wallet.bundles.items[i].id;
+        payment.bundles[payment.bundle_count].bytes = bill->price.taken[i];
+        payment.bundle_count += bill->price.taken[i] != 0;
+    }
+    join_leave_data(&posting->join, item, joined, &payment);
+}
+
+/* What was paid in money goes back first. Returns how many of the units that is. */
+static uint64_t refill_bundles(struct ledger *ledger, struct payment_made *payment, uint64_t units)
+{
+    uint64_t in_money = payment->bytes;
+
+    for (size_t i = 0; i < payment->bundle_count; i++)
+        in_money -= min_u64(in_money, payment->bundles[i].bytes);
+    for (size_t i = payment->bundle_count; i-- && units > in_money;) {
+        uint64_t back = min_u64(units - in_money, payment->bundles[i].bytes);
+
+        bundle_take(ledger, payment->bundles[i].id, -(int64_t)back);
+        payment->bundles[i].bytes -= back;
+        units -= back;
+    }
+    return units;
+}
+
+static void refund_media(struct join *join, struct early_media *media, const struct item *call)
+{
+    struct posting *posting = CONTAINER_OF(join, struct posting, join);
+    struct ledger *ledger = posting->window.ledger;
+    struct payment_made *payment = &media->payment;
+    const struct item *item = &media->item;
+    struct bill bill = {item, .account = ledger_find(ledger, item->msisdn, item->imsi)};
+    uint64_t units = min_u64(media->bytes, payment->bytes);
+
+    if (!units || !bill.account || choose_unit(posting, &bill) < 0)
+        return;
+    const struct tariff *tariff = price_tariff_at(posting->pricing, &bill.query, item->start_us, &(uint64_t){0});
+    money amount = 0;
+    if (tariff && price_needs_total(posting->pricing, &bill.query)) {
+        wallet_load(&bill.wallet, ledger, bill.account, name_meter(&bill),
+                    &(struct quantity){0, item->start_us, item->end_us});
+        bill.price.total = bill.wallet.total;
+        uint64_t billed = price_take_back_units(tariff, units, &bill.price.total);
+        if (bill.wallet.total.used)
+            amount = price_take_back_money(tariff, item->start_us, refill_bundles(ledger, payment, billed),
+                                           &bill.price.total);
+        wallet_spend(&bill.wallet, ledger, bill.account, &bill.price, item->end_us);
+    } else {
+        uint64_t paid_for = payment->bytes;
+
+        for (size_t i = 0; i < payment->bundle_count; i++)
+            paid_for -= min_u64(paid_for, payment->bundles[i].bytes);
+        amount = (money)((__int128)payment->amount * min_u64(refill_bundles(ledger, payment, units), paid_for) /
+                         max_u64(paid_for, 1));
+    }
+    payment->bytes -= units;
+    payment->amount -= amount < payment->amount ? amount : payment->amount;
+    posting->amount -= amount;
+    ledger_note_refill(ledger, bill.account);
+    ledger_post(ledger, bill.account,
+                &(struct entry){call->end_us, SPAN("refund"), item->id, item->service, call->detail, SPAN("call media"),
+                                .amount = amount});
+}
+
+void posting_init(struct posting *posting, const struct pricing *pricing, uint64_t event_window_us,
+                  uint64_t media_window_us)
+{
+    posting->pricing = pricing;
+    posting->event_window_us = event_window_us;
+    posting->join.window = &posting->window;
+    posting->join.window_us = media_window_us;
+    posting->join.refund = refund_media;
+}
+
 enum outcome posting_post(struct posting *posting, const struct item *item)
 {
     struct ledger *ledger = posting->window.ledger;
@@ -155,12 +253,16 @@ enum outcome posting_post(struct posting *posting, const struct item *item)
         return OUTCOME_DUPLICATE;
 
     money refund = item->mode == MODE_EVENT && item->events ? pair_events(posting, &bill) : 0;
+    if (join_may_be_media(item))
+        join_media(posting, &bill);
     if (bill.quantity.units)
         wallet_spend(&bill.wallet, ledger, bill.account, &bill.price, item->end_us);
     posting->amount = bill.price.amount - refund;
     ledger_post(ledger, bill.account,
                 &(struct entry){item->end_us, SPAN("usage"), item->id, item->service, item->detail, bill.note,
-                                -posting->amount, 0, item->bytes, item->seconds, item->events,
-                                bill.price.from_bundles});
+                                -posting->amount, 0, item->bytes, item->seconds, item->events, bill.price.from_bundles,
+                                0});
+    if (item->kind == ITEM_CALL && item->access.len)
+        join_take_call(&posting->join, item, bill.account->last_entry);
     return bill.price.amount || bill.price.from_bundles ? OUTCOME_CHARGED : OUTCOME_NO_CHARGE;
 }

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "control/rating/item.h"
+#include "control/rating/join.h"
 #include "control/rating/window.h"
 
 #define OUTCOMES(X)                       \
@@ -28,10 +29,13 @@ extern const char *const outcome_names[OUTCOME_COUNT];
 struct posting {
     const struct pricing *pricing;
     struct window window;
+    struct join join;
     uint64_t event_window_us;
     money amount;     /* of the last item */
     char reason[256]; /* of the last reject */
 };
 
+void posting_init(struct posting *posting, const struct pricing *pricing, uint64_t event_window_us,
+                  uint64_t media_window_us);
 /* A reject changes nothing in the ledger. */
 enum outcome posting_post(struct posting *posting, const struct item *item);

@@ -166,3 +166,21 @@ int price_of(const struct pricing *pricing, const struct price_query *query, con
     }
     return 0;
 }
+
+uint64_t price_take_back_units(const struct tariff *tariff, uint64_t units, struct running_total *total)
+{
+    uint64_t before = total->billed;
+
+    total->used -= min_u64(units, total->used);
+    total->billed = min_u64(before, rounded_up(tariff, total->used));
+    return before - total->billed;
+}
+
+money price_take_back_money(const struct tariff *tariff, uint64_t time_us, uint64_t billed, struct running_total *total)
+{
+    wide exact = (wide)billed * (wide)price_rate_at(tariff, time_us) + (total->carry < tariff->per ? total->carry : 0);
+    wide amount = exact / tariff->per + (total->used ? 0 : (uint64_t)tariff->setup_fee);
+
+    total->carry = (uint64_t)(exact % tariff->per);
+    return amount > MONEY_MAX ? MONEY_MAX : (money)amount;
+}

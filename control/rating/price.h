@@ -46,3 +46,8 @@ bool price_needs_total(const struct pricing *pricing, const struct price_query *
 /* -ENOENT when some of the time has no tariff, -ERANGE when the amount is absurd. */
 int price_of(const struct pricing *pricing, const struct price_query *query, const struct quantity *quantity,
              const struct running_total *total, const struct bundles *bundles, struct price *price);
+
+/* To undo usage. The first returns how many units are no longer billed; the second what so many of those cost. */
+uint64_t price_take_back_units(const struct tariff *tariff, uint64_t units, struct running_total *total);
+money price_take_back_money(const struct tariff *tariff, uint64_t time_us, uint64_t billed,
+                            struct running_total *total);

@@ -33,12 +33,14 @@ struct rater {
 
 void rate_settings_init(struct rate_settings *settings)
 {
-    *settings = (struct rate_settings){.window = 35 * DAY_US, .event_window = 2 * MINUTE_US, .group = "tollgate-rate"};
+    *settings = (struct rate_settings){
+        .window = 35 * DAY_US, .event_window = 2 * MINUTE_US, .media_window = DAY_US, .group = "tollgate-rate"};
 }
 
 const struct config_field rate_fields[] = {
     {CONFIG_FIELD(struct rate_settings, window, config_duration), .min = HOUR_US, .max = 36500 * DAY_US},
     {CONFIG_FIELD(struct rate_settings, event_window, config_duration), .max = HOUR_US},
+    {CONFIG_FIELD(struct rate_settings, media_window, config_duration), .min = MINUTE_US, .max = 62 * DAY_US},
     {CONFIG_FIELD(struct rate_settings, group, config_string)},
     {CONFIG_FIELD(struct rate_settings, reject_topic, kafka_read_topic)},
     {0},
@@ -52,7 +54,7 @@ struct rater *rater_create(const struct rate_settings *settings, const struct pr
     rater->settings = settings;
     rater->ledger = ledger;
     rater->rejects = rejects;
-    rater->posting = (struct posting){.pricing = pricing, .event_window_us = settings->event_window};
+    posting_init(&rater->posting, pricing, settings->event_window, settings->media_window);
     rater->batch = memory_map((RATER_BATCH_MAX + 1) * sizeof *rater->batch);
     rater->text = memory_map(BATCH_BYTES);
     return rater;
@@ -97,6 +99,7 @@ static int post_batch(struct rater *rater)
         rater->uncommitted.amount += posting->amount;
         note_outcome(rater, outcome, posting->reason, &pending->origin, pending->line);
     }
+    join_sweep(&posting->join);
     window_close(&posting->window);
     return ledger_commit(rater->ledger);
 }
@@ -143,7 +146,7 @@ int rater_add(void *context, struct span line, const struct origin *origin)
     for (size_t i = 0; i < FIELD_COUNT && !error; i++)
         if ((uintptr_t)fields->of[i].data - (uintptr_t)fields->spare < sizeof fields->spare)
             fields->of[i] = keep_text(rater, fields->of[i]);
-    if (error || item_read(&pending->item, fields) < 0) {
+    if (error || item_read(&pending->item, fields, pending->line) < 0) {
         note_outcome(rater, OUTCOME_MALFORMED, fields->problem, origin, line);
     } else {
         pending->origin = (struct origin){keep_origin(rater, origin->name), origin->partition, origin->position};

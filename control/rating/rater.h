@@ -7,7 +7,7 @@
 #define RATER_BATCH_MAX 32768
 
 struct rate_settings {
-    uint64_t window, event_window;
+    uint64_t window, event_window, media_window;
     const char *group;
     const char *reject_topic; /* NULL for a file */
 };

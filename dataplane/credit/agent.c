@@ -261,6 +261,7 @@ static void on_lost(struct link *link)
 
     if (!agent->stopping && agent->synced_at)
         log_warning("lost control; prepaid traffic goes on as far as its grants reach");
+    order_workers(agent, &(struct link_message){.kind = LINK_NO_MEDIA});
     agent->connected = false;
     agent->finishing_count = 0;
     timer_start(&agent->loop.timers, &agent->reconnect, clock_now_us() + RECONNECT_US);

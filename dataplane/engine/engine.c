@@ -42,6 +42,7 @@ struct engine *engine_create(const struct engine_options *options, struct ring *
                                             .swept = options->credit ? remote_note_activity : NULL,
                                             .context = engine});
     aggregates_init(&engine->aggregates, settings->flows.aggregate ? settings->flows.max : 0);
+    media_init(&engine->media, options->credit);
     engine_offer_rules(engine, &settings->rules);
     adopt_rules(engine, &settings->rules);
     return engine;
@@ -51,6 +52,7 @@ void engine_free(struct engine *engine)
 {
     rules_free_scratch(engine->scratch);
     aggregates_free(&engine->aggregates);
+    media_free(&engine->media);
     subscribers_free(&engine->subscribers);
     classifier_free(&engine->classifier);
     hash_index_free(&engine->index);
@@ -121,33 +123,9 @@ void engine_finish(struct engine *engine, uint64_t clock_us, enum cause cause)
     ring_publish(engine->records);
 }
 
-static inline bool runs_in(const struct flow *flow, const struct packet *packet, unsigned direction)
-{
-    return flow->ports[direction] == packet->ports[0] && flow->ports[!direction] == packet->ports[1] &&
-           address_equal(&flow->addresses[direction], &packet->addresses[0]) &&
-           address_equal(&flow->addresses[!direction], &packet->addresses[1]);
-}
-
-static inline struct flow *find_flow(const struct engine *engine, const struct packet *packet, uint32_t hash,
-                                     unsigned *direction)
-{
-    struct hash_cursor cursor = hash_index_find(hash);
-
-    for (uint32_t number; (number = hash_index_next(&engine->index, &cursor));) {
-        struct flow *flow = flow_at(engine, number);
-        *direction = packet->side;
-        if (packet->side == SIDE_UNKNOWN)
-            *direction =
-                (flow->ports[UP] != packet->ports[0]) | !address_equal(&flow->addresses[UP], &packet->addresses[0]);
-        if (flow->transport == packet->transport && flow->kind == packet->kind && runs_in(flow, packet, *direction))
-            return flow;
-    }
-    return NULL;
-}
-
 static inline struct flow *admit(struct engine *engine, const struct packet *packet, uint32_t hash, unsigned *direction)
 {
-    struct flow *flow = find_flow(engine, packet, hash, direction);
+    struct flow *flow = flow_find(engine, packet, hash, direction);
 
     if (UNLIKELY(flow && flow->epoch != flow_epoch_now(engine, flow)) && !flow_refresh(engine, flow))
         flow = NULL;
@@ -182,6 +160,12 @@ static inline void count_packet(struct engine *engine, const struct packet *pack
         if (packet->fate)
             gate_fragment(engine, packet);
         return;
+    }
+    struct packet media;
+    if (UNLIKELY(engine->media.pool.used) && packet->transport == IPPROTO_UDP && media_admits(engine, packet, hash)) {
+        media = *packet;
+        media.kind |= KIND_MEDIA;
+        packet = &media;
     }
     struct flow *flow = admit(engine, packet, hash, &direction);
     struct charge charge = {packet->stamp.time_us, packet->bytes,     packet->packets, 0,

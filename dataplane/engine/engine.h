@@ -34,7 +34,7 @@ void engine_advance(struct engine *engine, uint64_t clock_us);
 void engine_finish(struct engine *engine, uint64_t clock_us, enum cause cause);
 struct counters engine_counters(const struct engine *engine);
 
-/* Follows what control says about bindings: HELLO, BIND, UNBIND or SYNCED. */
+/* Follows what control says about bindings and media: the messages up to LINK_SYNCED. */
 void engine_obey(struct engine *engine, const struct link_message *message);
 
 /* Any thread may call these two. The engine takes up offered rules as its clock advances. */

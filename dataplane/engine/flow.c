@@ -86,7 +86,7 @@ static void bind_to(struct engine *engine, struct flow *flow, uint32_t number)
 
     flow->binding = number;
     flow->state &= (uint16_t) ~(FLOW_FROM_RADIUS | FLOW_GATED);
-    if (engine->options.credit &&
+    if (engine->options.credit && !(flow->kind & KIND_MEDIA) &&
         (number ? binding->credit_slot : engine->options.credit->settings->unknown == UNKNOWN_BLOCK))
         flow->state |= FLOW_GATED;
     if (number)

@@ -94,7 +94,7 @@ static void fill_usage(struct record *record, const struct meter *meter)
     record->end_us = meter->end_us;
     record->seconds = meter->label.seconds;
     record->events = meter_has_event(meter);
-    record->flags = meter->label.flags & ((1 << FLAG_BIT_COUNT) - 1);
+    record->flags = meter->label.flags & (FLAG_CALL_MEDIA - 1);
     record->settled = meter->label.flags & LABEL_ONLINE;
     record->is_uncharged = meter->label.flags & LABEL_UNCHARGED;
 }
@@ -154,6 +154,8 @@ static void write_record(struct engine *engine, struct flow *flow, struct meter 
     record->service = service;
     fill_usage(record, meter);
     fill_flow(record, engine, flow);
+    if (flow->kind & KIND_MEDIA)
+        media_mark(engine, flow, record);
     if (aggregates) {
         aggregates_add(engine, record, meter->cut_at_us);
         return;

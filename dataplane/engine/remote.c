@@ -40,6 +40,10 @@ void engine_obey(struct engine *engine, const struct link_message *message)
         bind_remotely(engine, &message->binding);
     else if (message->kind == LINK_SYNCED)
         end_unconfirmed(engine);
+    else if (message->kind == LINK_MEDIA)
+        media_obey(engine, &message->media);
+    else if (message->kind == LINK_NO_MEDIA)
+        media_forget_all(engine);
     else if (number)
         subscribers_end(&engine->subscribers, number);
 }

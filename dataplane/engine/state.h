@@ -18,7 +18,7 @@ enum label_flag {
     LABEL_ONLINE = 1 << 11,     /* credit control pays for it */
     LABEL_UNCHARGED = 1 << 10,
 };
-_Static_assert(FLAG_BIT_COUNT <= 10, "the two kinds of flag overlap");
+_Static_assert(FLAG_BIT_CALL_MEDIA <= 10, "the two kinds of flag overlap");
 
 /* The usage of one transaction that is not in a record yet. What every packet touches comes first. */
 struct meter {
@@ -107,6 +107,11 @@ struct aggregates {
     uint64_t due_us;
 };
 
+struct media_streams {
+    struct pool pool;
+    struct hash_index index;
+};
+
 struct engine {
     struct pool flows;
     struct hash_index index;
@@ -124,6 +129,7 @@ struct engine {
     struct classifier classifier;
     struct subscribers subscribers;
     struct aggregates aggregates;
+    struct media_streams media;
     struct counters counters;
     uint32_t evict_at;
     uint32_t sync_count; /* how often control has connected */
@@ -172,6 +178,32 @@ static inline uint32_t flow_hash(const struct engine *engine, const struct addre
 static inline bool seq_after(uint32_t a, uint32_t b)
 {
     return (int32_t)(a - b) > 0;
+}
+
+static inline bool flow_runs_in(const struct flow *flow, const struct packet *packet, unsigned direction)
+{
+    return flow->ports[direction] == packet->ports[0] && flow->ports[!direction] == packet->ports[1] &&
+           address_equal(&flow->addresses[direction], &packet->addresses[0]) &&
+           address_equal(&flow->addresses[!direction], &packet->addresses[1]);
+}
+
+static inline struct flow *flow_find(const struct engine *engine, const struct packet *packet, uint32_t hash,
+                                     unsigned *direction)
+{
+    struct hash_cursor cursor = hash_index_find(hash);
+
+    for (uint32_t number; (number = hash_index_next(&engine->index, &cursor));) {
+        struct flow *flow = flow_at(engine, number);
+
+        *direction = packet->side;
+        if (packet->side == SIDE_UNKNOWN)
+            *direction =
+                (flow->ports[UP] != packet->ports[0]) | !address_equal(&flow->addresses[UP], &packet->addresses[0]);
+        if (flow->transport == packet->transport && flow->kind == packet->kind &&
+            flow_runs_in(flow, packet, *direction))
+            return flow;
+    }
+    return NULL;
 }
 
 /* flow.c */
@@ -269,6 +301,15 @@ uint64_t gate_take_seconds(struct engine *engine, const struct flow *flow, struc
 void gate_take_event(struct engine *engine, const struct flow *flow, struct meter *meter);
 /* For any flow, when an empty meter ends or its flow changes its binding. */
 void gate_leave(struct engine *engine, const struct flow *flow, struct meter *meter);
+
+/* media.c */
+void media_init(struct media_streams *streams, bool is_needed);
+void media_free(struct media_streams *streams);
+void media_obey(struct engine *engine, const struct link_media *media);
+void media_forget_all(struct engine *engine);
+/* Whether the packet is a call's, within its bandwidth. It is then taken out of that. */
+bool media_admits(struct engine *engine, const struct packet *packet, uint32_t hash);
+void media_mark(const struct engine *engine, const struct flow *flow, struct record *record);
 
 /* remote.c */
 binding_hook_fn remote_note_activity;

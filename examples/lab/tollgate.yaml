@@ -65,6 +65,10 @@ calls:
     prefix: 99
     voicemail: 447700900099
 
+access:
+  sip: {port: 5062, terminals: 127.0.0.0/8, trusted: 127.0.0.0/8, next_hop: "sip:127.0.0.1:5072"}
+  go: {port: 3288, gateways: 127.0.0.0/8}
+
 ss7: {protocol: ipa, address: 127.0.0.1, port: 5000, point_code: 0.0.1, remote_point_code: 0.0.2, global_title: 447700900900}
 
 camel:

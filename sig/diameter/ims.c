@@ -60,8 +60,20 @@ void ims_write_location(struct avp *information, const struct location *location
     }
 }
 
-void ims_write(struct avp *group, const struct call_details *call)
+static void write_component(struct avp *group, const struct media_component *component)
 {
+    uint32_t octets = htobe32(component->key.charging_id);
+    char name[32];
+
+    snprintf(name, sizeof name, "m=%s %u", media_kind_names[component->kind], component->port);
+    avp_add_text(group, AVP_SDP_MEDIA_NAME, name);
+    avp_add_number(group, AVP_CHARGING_ID, component->key.charging_id);
+    avp_add_bytes(group, AVP_ACCESS_CHARGING_ID, (struct span){(uint8_t *)&octets, sizeof octets});
+}
+
+void ims_write(struct avp *group, const struct credit_request *request)
+{
+    const struct call_details *call = &request->call;
     char icid[sizeof call->icid];
 
     span_to_string(span_head(span_of(call->icid), text_plain_len(span_of(call->icid))), icid, sizeof icid);
@@ -71,4 +83,8 @@ void ims_write(struct avp *group, const struct call_details *call)
     write_party(group, AVP_CALLED_PARTY, call->callee);
     avp_add_text(group, AVP_PORTABILITY_ROUTING, call->routing_number);
     avp_add_text(group, AVP_IMS_CHARGING_ID, icid);
+    for (size_t i = 0; i < request->component_count; i++)
+        write_component(avp_add_group(group, AVP_SDP_MEDIA_COMPONENT), &request->components[i]);
+    if (request->component_count)
+        avp_add_address(group, AVP_GGSN_ADDRESS, &request->components[0].key.gateway);
 }

@@ -188,7 +188,7 @@ void request_write(struct msg *message, const struct credit_request *request)
     struct avp *information = avp_add_group(message, AVP_SERVICE_INFORMATION);
     if (request->is_call) {
         ims_write_location(information, &request->call.location);
-        ims_write(avp_add_group(information, AVP_IMS_INFORMATION), &request->call);
+        ims_write(avp_add_group(information, AVP_IMS_INFORMATION), request);
     } else {
         write_bearer(avp_add_group(information, AVP_PS_INFORMATION), request);
     }

@@ -29,7 +29,8 @@
     X(SERVICE_INFORMATION, 873, 1) X(PS_INFORMATION, 874, 1) X(UNIT_THRESHOLD, 1226, 1) X(PDP_ADDRESS, 1227, 1) \
     X(SGSN_ADDRESS, 1228, 1) X(IMS_INFORMATION, 876, 1) X(ROLE_OF_NODE, 829, 1) X(NODE_FUNCTIONALITY, 862, 1) \
     X(CALLING_PARTY, 831, 1) X(CALLED_PARTY, 832, 1) X(IMS_CHARGING_ID, 841, 1) X(PORTABILITY_ROUTING, 2024, 1) \
-    X(USER_LOCATION, 22, 1) X(VCS_INFORMATION, 3410, 1) X(MSC_ADDRESS, 3417, 1) X(VLR_NUMBER, 3420, 1)
+    X(USER_LOCATION, 22, 1) X(VCS_INFORMATION, 3410, 1) X(MSC_ADDRESS, 3417, 1) X(VLR_NUMBER, 3420, 1) \
+    X(SDP_MEDIA_COMPONENT, 843, 1) X(SDP_MEDIA_NAME, 844, 1) X(ACCESS_CHARGING_ID, 503, 1)
 /* clang-format on */
 
 /* In the list: the name, the code, and whether 3GPP is the vendor. */
@@ -74,7 +75,7 @@ void request_write(struct msg *message, const struct credit_request *request);
 
 /* ims.c, for IMS-Information. */
 void ims_read(struct avp *group, struct call_details *call);
-void ims_write(struct avp *group, const struct call_details *call);
+void ims_write(struct avp *group, const struct credit_request *request);
 /* Into Service-Information. */
 void ims_write_location(struct avp *information, const struct location *location);
 /* The number in a tel or SIP URI, or bare digits. */

@@ -4,6 +4,7 @@
 #include <unistd.h>
 
 #include "common/log.h"
+#include "common/socket.h"
 
 #define LENGTH_LEN 2
 #define READ_SIZE (256 * KIB)
@@ -48,6 +49,13 @@ static void code_message(struct codec *codec, struct link_message *message)
     } else if (kind == LINK_RECALL) {
         CODE(codec, message->all_groups);
         CODE(codec, message->idle_us);
+    } else if (kind == LINK_MEDIA) {
+        codec_bytes(codec, message->media.addresses, sizeof message->media.addresses);
+        CODE(codec, message->media.ports[0]);
+        CODE(codec, message->media.ports[1]);
+        CODE(codec, message->media.kbps);
+        codec_bytes(codec, &message->media.key.gateway, sizeof message->media.key.gateway);
+        CODE(codec, message->media.key.charging_id);
     } else if (kind == LINK_USAGE) {
         CODE(codec, message->usage.used[0]);
         CODE(codec, message->usage.used[1]);
@@ -90,10 +98,7 @@ static void on_ready(struct watch *watch)
 {
     struct link *link = (struct link *)watch;
     struct buffer *in = &link->in;
-    ssize_t got = read(watch->fd, buffer_reserve(in, READ_SIZE), READ_SIZE);
-    bool is_sound = got > 0 || (got < 0 && (errno == EAGAIN || errno == EINTR));
-
-    in->len += got > 0 ? (size_t)got : 0;
+    bool is_sound = !socket_fill(watch->fd, in, READ_SIZE);
     struct span rest = buffer_span(in);
     for (struct reader reader = {rest, false}; is_sound; rest = reader.rest) {
         struct span bytes = reader_vector(&reader, LENGTH_LEN);
@@ -131,10 +136,7 @@ void link_flush(struct link *link)
 
     if (!out->len)
         return;
-    ssize_t sent = write(link->watch.fd, out->data, out->len);
-    if (sent > 0)
-        memmove(out->data, out->data + sent, out->len -= (size_t)sent);
-    if ((sent < 0 && errno != EAGAIN && errno != EINTR) || out->len > BACKLOG_MAX)
+    if (socket_flush(link->watch.fd, out) < 0 || out->len > BACKLOG_MAX)
         link_detach(link);
     else
         loop_watch(link->loop, &link->watch, out->len);

@@ -9,7 +9,7 @@
 #include "sig/credit.h"
 #include "sig/radius/subscribers.h"
 
-#define LINK_VERSION 1
+#define LINK_VERSION 2
 #define LINK_SOCKET "control.sock"
 
 enum link_kind {
@@ -17,8 +17,10 @@ enum link_kind {
     /* From control. */
     LINK_BIND,
     LINK_UNBIND, /* `id` is the binding's session */
-    LINK_SYNCED, /* every binding and grant has been sent */
-    LINK_GRANT,  /* from here on, `id` is a credit session's */
+    LINK_MEDIA,
+    LINK_NO_MEDIA, /* the agent's own, when control has gone: nobody charges its calls any more */
+    LINK_SYNCED,   /* every binding and grant has been sent */
+    LINK_GRANT,    /* from here on, `id` is a credit session's */
     LINK_RECALL,
     LINK_FINISH, /* report for the last time, once no worker uses it */
     LINK_FORGET,
@@ -51,6 +53,14 @@ struct link_usage {
     bool wants_more;
 };
 
+/* A stream that its call pays for. The subscriber's end comes first. */
+struct link_media {
+    struct address addresses[2];
+    uint16_t ports[2];
+    uint32_t kbps; /* each way; 0 when it has ended */
+    struct bearer_key key;
+};
+
 struct link_message {
     uint8_t kind;
     uint32_t version;
@@ -65,6 +75,7 @@ struct link_message {
         struct binding binding;
         struct link_grant grant;
         struct link_usage usage;
+        struct link_media media;
     };
 };
 

@@ -149,3 +149,26 @@ void subscribers_sweep(struct subscribers *subscribers, uint64_t clock_us)
             subscribers->options.swept(subscribers->options.context, subscribers->sweep_at);
     }
 }
+
+const struct binding *subscribers_newest(const struct subscribers *subscribers, const struct address *address,
+                                         const struct bearer_key *preferred)
+{
+    const struct binding *newest = NULL;
+
+    for (const uint8_t *length = subscribers->lengths[address_is_v4(address)]; *length && !newest; length++) {
+        struct prefix prefix = prefix_of(address, *length);
+        struct hash_cursor cursor = subscribers_holders(&prefix);
+
+        for (uint32_t number; (number = subscribers_next_holder(subscribers, &prefix, &cursor));) {
+            const struct binding *binding = subscribers_at(subscribers, number);
+            struct bearer_key key = binding_key(binding);
+
+            if (!binding->bearer.has_charging_id || !address_is_set(&key.gateway))
+                continue;
+            if (preferred && bearer_key_equal(&key, preferred))
+                return binding;
+            newest = newest && newest->rank > binding->rank ? newest : binding;
+        }
+    }
+    return newest;
+}

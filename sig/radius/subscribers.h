@@ -27,6 +27,11 @@ struct binding {
     struct bearer bearer;
 };
 
+static inline struct bearer_key binding_key(const struct binding *binding)
+{
+    return (struct bearer_key){binding->bearer.ggsn, binding->bearer.charging_id};
+}
+
 typedef void binding_hook_fn(void *context, uint32_t binding);
 
 struct subscribers_options {
@@ -60,6 +65,10 @@ static inline struct binding *subscribers_at(const struct subscribers *subscribe
 /* The binding that gets this address's traffic, or 0. */
 uint32_t subscribers_find(const struct subscribers *subscribers, const struct address *address, bool is_v6,
                           uint64_t clock_us);
+/* Of the bearers at this address that have a charging id: `preferred`, which may be NULL, or else the newest, or NULL.
+ */
+const struct binding *subscribers_newest(const struct subscribers *subscribers, const struct address *address,
+                                         const struct bearer_key *preferred);
 uint32_t subscribers_find_session(const struct subscribers *subscribers, uint64_t session);
 /* Looks at the next few bindings, and ends those that have been idle too long. */
 void subscribers_sweep(struct subscribers *subscribers, uint64_t clock_us);

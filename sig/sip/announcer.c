@@ -116,7 +116,8 @@ static void start(struct announcer *announcer, msg_t *message, sip_t *sip, const
     announcer->playing++;
     struct sip_peer peer = sofia_peer(message);
     const url_t *first = sip->sip_record_route ? sip->sip_record_route->r_url : sip->sip_contact->m_url;
-    span_to_string(span_of((const char *)sofia_next_hop(msg_home(message), first, &peer)), playback->next_hop,
+    peer = sofia_next_peer(first, &peer);
+    span_to_string(span_of((const char *)sofia_hop_to(msg_home(message), first, &peer)), playback->next_hop,
                    sizeof playback->next_hop);
     playback->leg = nta_leg_tcreate(announcer->agent, on_request, playback, SIPTAG_CALL_ID(sip->sip_call_id),
                                     SIPTAG_FROM(sip->sip_to), SIPTAG_TO(sip->sip_from),

@@ -8,17 +8,6 @@
 
 #define ALLOWED "INVITE, ACK, CANCEL, BYE, OPTIONS, PRACK, UPDATE, INFO"
 
-static void reply(struct b2bua *b2bua, msg_t *request, int status)
-{
-    /* With maddr, the answer would go to a third party. */
-    if (sip_object(request)->sip_request->rq_method == sip_method_ack || sip_object(request)->sip_via->v_maddr)
-        msg_destroy(request);
-    else
-        nta_msg_treply(b2bua->agent, request, status, sip_status_phrase(status),
-                       TAG_IF(status == 200 || status == 405, SIPTAG_ALLOW_STR(ALLOWED)),
-                       TAG_IF(status == 503, SIPTAG_RETRY_AFTER_STR("5")), TAG_END());
-}
-
 static int on_caller_cancel(void *context, nta_incoming_t *invite UNUSED, const sip_t *sip)
 {
     if (!sip || sip->sip_request->rq_method == sip_method_cancel)
@@ -32,7 +21,7 @@ static void take_invite(struct b2bua *b2bua, msg_t *request, sip_t *sip)
     struct sip_call *call = call_create(b2bua, request);
 
     if (!call) {
-        reply(b2bua, request, 503);
+        sofia_refuse(b2bua->agent, request, 503, ALLOWED);
         return;
     }
     if (!(call->invite = nta_incoming_create(b2bua->agent, NULL, request, sip, TAG_END()))) {
@@ -42,6 +31,7 @@ static void take_invite(struct b2bua *b2bua, msg_t *request, sip_t *sip)
     nta_incoming_bind(call->invite, on_caller_cancel, call);
     nta_incoming_treply(call->invite, SIP_100_TRYING, TAG_END());
     identity_read(msg_home(request), sip, &invitation);
+    sofia_sight(sip, &invitation.sighting);
     b2bua->events.invited(b2bua->events.context, call, &invitation);
 }
 
@@ -65,17 +55,17 @@ static void take_request(struct b2bua *b2bua, msg_t *request, sip_t *sip, bool i
 
     if (!is_trusted && !(call && side == SIDE_MEDIA)) {
         b2bua->untrusted++;
-        reply(b2bua, request, 403);
+        sofia_refuse(b2bua->agent, request, 403, ALLOWED);
     } else if (!sip->sip_from->a_tag || sip->sip_cseq->cs_method != sip->sip_request->rq_method) {
         b2bua->malformed++;
-        reply(b2bua, request, 400);
+        sofia_refuse(b2bua->agent, request, 400, ALLOWED);
     } else if (sip->sip_max_forwards && !sip->sip_max_forwards->mf_count &&
                sip->sip_request->rq_method != sip_method_options) {
-        reply(b2bua, request, 483);
+        sofia_refuse(b2bua->agent, request, 483, ALLOWED);
     } else if (call && sip->sip_to->a_tag && sip->sip_request->rq_method != sip_method_cancel) {
         relay_in_dialog(call, side, request);
     } else if ((status = screen(sip, call))) {
-        reply(b2bua, request, status);
+        sofia_refuse(b2bua->agent, request, status, ALLOWED);
     } else {
         take_invite(b2bua, request, sip);
     }
@@ -133,6 +123,8 @@ static int on_callee_response(void *context, nta_outgoing_t *onward, const sip_t
     struct path *fork = sip && status > 100 && status < 300 ? learn_fork(call, sip, status >= 200) : NULL;
     msg_t *response = nta_outgoing_getresponse(onward);
 
+    if (fork)
+        call_show(call, SIDE_CALLEE, sip);
     if (status >= 200) {
         nta_outgoing_destroy(onward);
         call->onward = NULL;
@@ -160,11 +152,10 @@ static int on_callee_response(void *context, nta_outgoing_t *onward, const sip_t
 /* The S-CSCF puts us first, by a name that we cannot check or by our address. */
 static bool is_own_route(const struct sip_settings *settings, const url_t *url)
 {
-    struct address address;
-    uint64_t port = SIP_DEFAULT_PORT;
-    if (url->url_port)
-        number_parse(span_of(url->url_port), UINT16_MAX, &port);
-    return !sofia_address_of(url, &address) || (address_equal(&address, &settings->address) && port == settings->port);
+    struct sip_peer peer;
+
+    return !sofia_peer_of(url, &peer) ||
+           (address_equal(&peer.address, &settings->address) && peer.port == settings->port);
 }
 
 void sip_call_forward(struct sip_call *call, const struct sip_target *target)
@@ -224,11 +215,5 @@ void b2bua_close(struct b2bua *b2bua)
 
 struct sip_counters b2bua_counters(const struct b2bua *b2bua)
 {
-    usize_t messages = 0;
-    usize_t requests = 0;
-    usize_t responses = 0;
-
-    nta_agent_get_stats(b2bua->agent, NTATAG_S_BAD_MESSAGE_REF(messages), NTATAG_S_BAD_REQUEST_REF(requests),
-                        NTATAG_S_BAD_RESPONSE_REF(responses), TAG_END());
-    return (struct sip_counters){b2bua->untrusted, b2bua->malformed + messages + requests + responses};
+    return (struct sip_counters){b2bua->untrusted, b2bua->malformed + sofia_malformed(b2bua->agent)};
 }

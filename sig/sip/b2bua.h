@@ -5,6 +5,7 @@
 #pragma once
 
 #include "common/loop.h"
+#include "sig/media.h"
 #include "sig/sip/settings.h"
 
 /* The numbers are as they were written. All of it is valid only during the callback. */
@@ -13,7 +14,7 @@ struct sip_invitation {
     bool is_terminating, is_emergency, has_npdi;
     struct span caller, callee, callee_context, served;
     struct span routing_number, routing_context;
-    struct span icid;
+    struct sighting sighting;
     uint32_t diversions;       /* so far, by Diversion or History-Info */
     struct span history_index; /* of the last History-Info entry */
 };
@@ -45,6 +46,8 @@ struct sip_events {
     void (*answered)(void *owner);
     /* The call is gone. Not called for an end that the owner asks for. */
     void (*ended)(void *owner, enum sip_end cause);
+    /* A later message that passes. It must not end the call. */
+    void (*sighted)(void *owner, bool from_caller, const struct sighting *sighting);
     void *context;
 };
 

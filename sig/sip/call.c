@@ -204,3 +204,13 @@ void sip_call_adopt(struct sip_call *call, void *owner)
 {
     call->owner = owner;
 }
+
+void call_show(struct sip_call *call, enum side from, const sip_t *sip)
+{
+    struct sighting sighting;
+
+    if (!call->owner)
+        return;
+    sofia_sight(sip, &sighting);
+    call->b2bua->events.sighted(call->owner, from == SIDE_CALLER, &sighting);
+}

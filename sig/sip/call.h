@@ -80,6 +80,7 @@ void call_dismiss(struct b2bua *b2bua, msg_t *response);
 void call_end(struct sip_call *call, int cause, int status);
 void call_cancel_onward(struct sip_call *call);
 void call_hang_up(struct sip_call *call);
+void call_show(struct sip_call *call, enum side from, const sip_t *sip);
 
 /* relay.c */
 msg_t *relay_copy_request(struct sip_call *call, msg_t *request, enum side toward, const struct path *path);

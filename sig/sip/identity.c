@@ -51,11 +51,6 @@ static void read_header(su_home_t *home, const sip_unknown_t *header, struct sip
         invitation->served = number_in(home, served);
         struct span session_case = span_of(served ? msg_params_find(served->m_params, "sescase") : NULL);
         invitation->is_terminating = span_equal_nocase(session_case, SPAN("term"));
-    } else if (span_equal_nocase(name, SPAN("P-Charging-Vector")) &&
-               find_parameter(span_of(header->un_value), SPAN("icid-value"), &invitation->icid) &&
-               span_starts(invitation->icid, SPAN("\""))) {
-        struct span quoted = span_after(invitation->icid, 1);
-        invitation->icid = span_cut(&quoted, '"');
     }
 }
 

@@ -53,15 +53,15 @@ nta_outgoing_t *relay_send(struct b2bua *b2bua, msg_t *request, const struct pat
                            void *context)
 {
     const sip_t *sip = sip_object(request);
-    const url_string_t *next =
-        sip->sip_request && path->target
-            ? sofia_next_hop(msg_home(request), path->route ? path->route->r_url : path->target, &path->peer)
-            : NULL;
-
-    if (!next) {
+    if (!sip->sip_request || !path->target) {
         msg_destroy(request);
         return NULL;
     }
+    const url_t *url = path->route ? path->route->r_url : path->target;
+    struct sip_peer peer = sofia_next_peer(url, &path->peer);
+    const url_string_t *next = sofia_hop_to(msg_home(request), url, &peer);
+    if (!prefix_list_contains(&b2bua->settings->trusted, &peer.address))
+        sofia_remove_header(request, VECTOR_HEADER);
     sip_complete_message(request);
     if (sip->sip_request->rq_method == sip_method_ack) {
         nta_msg_tsend(b2bua->agent, request, next, TAG_END());
@@ -152,6 +152,8 @@ static int on_response(void *context, nta_outgoing_t *outgoing, const sip_t *sip
         return 0;
     msg_t *request = nta_incoming_getrequest(pair->incoming);
     struct sip_call *call = call_find(pair->b2bua, sip_object(request), &side);
+    if (call && sip)
+        call_show(call, !side, sip);
     if (call && sip && status < 300) {
         refresh_target(call, path_to(call, !side, sip_object(request)), sip);
         if (call->is_answered && refreshes(sip))
@@ -210,6 +212,8 @@ void relay_in_dialog(struct sip_call *call, enum side side, msg_t *request)
     struct path *fork = path_to(call, SIDE_CALLEE, sip);
     struct path *onward = side == SIDE_CALLER ? fork : &call->caller;
 
+    if (fork && side != SIDE_MEDIA)
+        call_show(call, side, sip);
     if (method == sip_method_ack) {
         if (fork && side != SIDE_MEDIA)
             call_send(call, onward, relay_copy_request(call, request, !side, onward));

@@ -82,29 +82,62 @@ struct sip_peer sofia_peer(msg_t *message)
                                                                      : ntohs(msg_addr(message)->su_port)};
 }
 
-bool sofia_address_of(const url_t *url, struct address *address)
+struct address sofia_source(msg_t *message)
 {
-    struct span host = span_of(url->url_host);
+    return socket_host(msg_addrinfo(message)->ai_addr);
+}
+
+bool sofia_parse_host(const char *text, struct address *address)
+{
+    struct span host = span_of(text);
 
     if (span_starts(host, SPAN("[")))
         host = span_after(span_head(host, host.len - 1), 1);
     return !address_parse(host, address);
 }
 
-const url_string_t *sofia_next_hop(su_home_t *home, const url_t *url, const struct sip_peer *peer)
+bool sofia_peer_of(const url_t *url, struct sip_peer *peer)
 {
-    struct address address;
-    bool is_numeric = sofia_address_of(url, &address);
-    uint32_t port = port_of(url->url_port, is_numeric ? SIP_DEFAULT_PORT : peer->port);
+    peer->port = port_of(url->url_port, SIP_DEFAULT_PORT);
+    return sofia_parse_host(url->url_host, &peer->address);
+}
+
+struct sip_peer sofia_next_peer(const url_t *url, const struct sip_peer *otherwise)
+{
+    struct sip_peer peer;
+
+    return sofia_peer_of(url, &peer) ? peer
+                                     : (struct sip_peer){otherwise->address, port_of(url->url_port, otherwise->port)};
+}
+
+const url_string_t *sofia_hop_to(su_home_t *home, const url_t *url, const struct sip_peer *peer)
+{
     char transport[8] = "";
 
     url_param(url->url_params, "transport", transport, sizeof transport);
-    return (const url_string_t *)(su_sprintf(
-        home, "sip:%s%s", sofia_host_port(is_numeric ? &address : &peer->address, port).text,
-        span_equal_nocase(span_of(transport), SPAN("tcp")) ? ";transport=tcp" : ""));
+    return (
+        const url_string_t *)(su_sprintf(home, "sip:%s%s", sofia_host_port(&peer->address, peer->port).text,
+                                         span_equal_nocase(span_of(transport), SPAN("tcp")) ? ";transport=tcp" : ""));
 }
 
-struct address sofia_source(msg_t *message)
+void sofia_refuse(nta_agent_t *agent, msg_t *request, int status, const char *allowed)
 {
-    return socket_host(msg_addrinfo(message)->ai_addr);
+    /* With maddr, the answer would go to a third party. */
+    if (sip_object(request)->sip_request->rq_method == sip_method_ack || sip_object(request)->sip_via->v_maddr)
+        msg_destroy(request);
+    else
+        nta_msg_treply(agent, request, status, sip_status_phrase(status),
+                       TAG_IF(allowed && (status == 200 || status == 405), SIPTAG_ALLOW_STR(allowed)),
+                       TAG_IF(status == 503, SIPTAG_RETRY_AFTER_STR("5")), TAG_END());
+}
+
+uint64_t sofia_malformed(nta_agent_t *agent)
+{
+    usize_t messages = 0;
+    usize_t requests = 0;
+    usize_t responses = 0;
+
+    nta_agent_get_stats(agent, NTATAG_S_BAD_MESSAGE_REF(messages), NTATAG_S_BAD_REQUEST_REF(requests),
+                        NTATAG_S_BAD_RESPONSE_REF(responses), TAG_END());
+    return (uint64_t)messages + requests + responses;
 }

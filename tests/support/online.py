@@ -8,6 +8,9 @@ from tests.support.billing import Books
 from tests.support.product import LAB, SANITIZED, TOLLGATE, free_port, run, tshark, wait_for
 
 
+USUAL_PORTS = (3288, 5000, 5060, 5062, 5070, 5072, 5080, 5300)
+
+
 class Online(Books):
     """`changes` maps a section's name to lines that are added to it."""
 
@@ -22,8 +25,8 @@ class Online(Books):
         text = text.replace("{name: ocs.lab.example, address: 127.0.0.1}", "\n      - ".join(servers or [own]))
         text = text.replace("identity: ocs.lab.example\n", f"identity: ocs.lab.example\n    port: {self.port}\n")
         text = text.replace("\nradius:\n", f"\nradius:\n  port: {self.radius_port}\n")
-        self.ports = {usual: usual if namespace else free_port() for usual in (5000, 5060, 5070, 5080, 5300)}
-        text = re.sub(r"\b(5000|5060|5070|5080|5300)\b", lambda usual: str(self.ports[int(usual[0])]), text)
+        self.ports = {usual: usual if namespace else free_port() for usual in USUAL_PORTS}
+        text = re.sub(rf"\b({'|'.join(map(str, USUAL_PORTS))})\b", lambda usual: str(self.ports[int(usual[0])]), text)
         for section, lines in changes.items():
             text = text.replace(f"\n{section}:\n", f"\n{section}:\n  {lines}\n")
         self.config = processes.directory / "tollgate.yaml"

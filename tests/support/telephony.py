@@ -78,7 +78,8 @@ def start_kamailio(processes, port, initial):
 
 def sipp(scenario, port):
     own = ["-i", "127.0.0.1", "-ci", "127.0.0.1", "-mi", "127.0.0.1", "-mp", free_port(), "-p", port, "-nostdin"]
-    return ["sipp", "-sf", ROOT / "tests" / "support" / f"{scenario}.xml", *own, "-buff_size", 4194304]
+    path = ROOT / "tests" / "support" / f"{scenario}.xml" if isinstance(scenario, str) else scenario
+    return ["sipp", "-sf", path, *own, "-buff_size", 4194304]
 
 
 def start_callee(processes, port, *options):
