@@ -190,6 +190,7 @@ struct app app_of_host(struct app_detector *detector, struct span host, const st
         [CARRIER_TLS] = NDPI_PROTOCOL_TLS,
         [CARRIER_QUIC] = NDPI_PROTOCOL_QUIC,
         [CARRIER_RTSP] = NDPI_PROTOCOL_RTSP,
+        [CARRIER_DNS] = NDPI_PROTOCOL_DNS,
     };
     ndpi_protocol_match_result match = {0};
     char name[HOST_MAX + 1];
@@ -201,6 +202,18 @@ struct app app_of_host(struct app_detector *detector, struct span host, const st
     if (address_is_v4(server))
         id = ndpi_network_ptree_match(detector->ndpi, &(struct in_addr){htonl(v4_of(server))});
     return app_with(id ? id : carrier_ids[carrier], 0);
+}
+
+struct app app_of_question(struct app_detector *detector, struct span name, const struct address *server)
+{
+    ndpi_protocol_category_t category;
+    char text[HOST_MAX + 1];
+
+    /* It has further rules for a name with a category of its own, such as a connectivity check. */
+    span_to_string(name, text, sizeof text);
+    if (!ndpi_match_custom_category(detector->ndpi, text, (u_int)name.len, &category))
+        return (struct app){0};
+    return app_of_host(detector, name, server, CARRIER_DNS);
 }
 
 struct app app_of_endpoints(struct app_detector *detector, uint8_t transport, const struct address *client,

@@ -15,6 +15,7 @@ enum app_carrier {
     CARRIER_TLS,
     CARRIER_QUIC,
     CARRIER_RTSP,
+    CARRIER_DNS,
 };
 
 struct app {
@@ -35,6 +36,7 @@ void app_detector_free(struct app_detector *detector);
 /* These five work before any detector exists. Names live as long as the process. */
 const char *app_name(uint16_t id);
 const char *app_category_name(uint8_t category);
+
 /* Ignoring case. On failure `*suggestion` is a close name, or NULL. */
 int app_find(const char *name, const char **suggestion);
 int app_find_category(const char *name, const char **suggestion);
@@ -48,6 +50,8 @@ void app_flow_release(void *flow);
 /* For a flow whose protocol a module has already read. `host` is in lower case and may be empty. */
 struct app app_of_host(struct app_detector *detector, struct span host, const struct address *server,
                        enum app_carrier carrier);
+/* For a DNS query. Unknown when nDPI has to see the packet itself. */
+struct app app_of_question(struct app_detector *detector, struct span name, const struct address *server);
 /* For a flow that showed no payload. */
 struct app app_of_endpoints(struct app_detector *detector, uint8_t transport, const struct address *client,
                             uint16_t client_port, const struct address *server, uint16_t server_port);

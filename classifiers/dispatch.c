@@ -1,5 +1,6 @@
 #include "classifiers/dispatch.h"
 
+#include "classifiers/dns.h"
 #include "classifiers/quic_initial.h"
 #include "classifiers/streams.h"
 
@@ -134,12 +135,29 @@ static void identify(struct session *session, enum toward toward, struct span da
     gather_clear(opening, buffers);
 }
 
+static void take_verdict(struct session *session, struct app_verdict verdict);
+
+/* A quarter of all flows are DNS, and of those nDPI needs only the name. */
+static void name_if_dns(struct session *session, struct span datagram)
+{
+    uint8_t spare[HOST_MAX];
+    struct span name = session->inspection->app_flow ? SPAN_NONE : dns_question(datagram, spare);
+
+    struct app app = name.len ? app_of_question(session->classifier->apps, name, session->server.address) : (struct app){0};
+
+    if (app.id)
+        take_verdict(session, (struct app_verdict){.app = app});
+}
+
 void dispatch_data(struct session *session, enum toward toward, struct span data)
 {
     if (session->inspection->module)
         enter_module(session)->feed(session, toward, data);
     else
         identify(session, toward, data, session->transport != IPPROTO_TCP);
+    if (session->server.port == DNS_PORT && session->transport == IPPROTO_UDP && !session->inspection->module &&
+        !session->finished)
+        name_if_dns(session, data);
 }
 
 void dispatch_gap(struct session *session, enum toward toward, uint32_t len)

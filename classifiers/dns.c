@@ -25,3 +25,24 @@ void dns_each_address(struct span message, dns_address_fn *on_address, void *con
         on_address(context, asked, &address, record.ttl);
     }
 }
+
+struct span dns_question(struct span message, uint8_t out[HOST_MAX])
+{
+    struct reader reader = {span_after(message, NS_HFIXEDSZ), false};
+    size_t len = 0;
+
+    /* A standard query with one question, no answers, and at most an EDNS record. */
+    if (message.len < NS_HFIXEDSZ || message.data[2] & 0xfe || load_be16(message.data + 4) != 1 ||
+        load_be32(message.data + 6) || load_be16(message.data + 10) > 1)
+        return SPAN_NONE;
+    for (struct span label; (label = reader_vector(&reader, 1)).len; out[len++] = '.') {
+        if (label.len > NS_MAXLABEL || len + label.len >= HOST_MAX)
+            return SPAN_NONE;
+        for (size_t i = 0; i < label.len; i++) {
+            reader.failed |= !ascii_is_alnum(label.data[i]) && label.data[i] != '-' && label.data[i] != '_';
+            out[len++] = ascii_lower(label.data[i]);
+        }
+    }
+    reader_take(&reader, NS_QFIXEDSZ);
+    return reader.failed || !len ? SPAN_NONE : (struct span){out, len - 1};
+}

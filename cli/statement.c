@@ -63,7 +63,7 @@ static void print_statement(const json_t *result)
         json_object_set_new(row, "time", json_sprintf("%.10s %.8s", time, time + 11));
         pad_amount(row, "amount");
         pad_amount(row, "balance");
-        
+
         if (!json_object_get(row, "service"))
             json_object_set(row, "service", json_object_get(row, "kind"));
         if (!json_object_get(row, "detail") && !strcmp(json_get_text(row, "kind"), "topup"))
@@ -108,7 +108,8 @@ static int make_statement(const struct arguments *arguments, const struct settin
     ledger_each_entry(ledger, account, from_us, until_us, add_entry, &statement);
     /* A table has one column for both kinds of bytes. */
     for (size_t i = 0; i < json_array_size(statement.entries) && format != OUTPUT_JSON; i++)
-        json_object_set(json_array_get(statement.entries, i), "bytes", json_object_get(json_array_get(statement.entries, i), "media_bytes"));
+        json_object_set(json_array_get(statement.entries, i), "bytes",
+                        json_object_get(json_array_get(statement.entries, i), "media_bytes"));
     if (format == OUTPUT_CSV)
         return table_output(format, statement.entries, columns) < 0 ? EXIT_FAILED : EXIT_DONE;
     *result = account_to_json(account, ledger_currency(ledger));

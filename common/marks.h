@@ -12,7 +12,8 @@
     X(PIN_MISMATCH, "pin_mismatch")                             \
     X(REPEATED_MESSAGE, "repeated_message")                     \
     /* From here on they are in records only, not in labels. */ \
-    X(CALL_MEDIA, "call_media")
+    X(CALL_MEDIA, "call_media")                                 \
+    X(LIMITED, "limited")
 
 enum flag_bit {
 #define X(id, name) FLAG_BIT_##id,

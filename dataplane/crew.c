@@ -4,7 +4,7 @@
 
 #include "common/memory.h"
 #include "common/thread.h"
-#include "dataplane/engine/learn.h"
+#include "dataplane/steering.h"
 
 #define RING_SIZE (8 * MIB)
 #define PAUSE_LONGEST_US MILLISECOND_US
@@ -31,8 +31,7 @@ struct worker {
 struct crew {
     struct worker *workers;
     size_t count;
-    const struct engine_settings *settings;
-    struct subscribers subscribers; /* a copy of what the engines learn, to steer by */
+    struct steering steering;
     atomic_bool shares_dns;
 };
 
@@ -75,8 +74,7 @@ struct crew *crew_start(const struct engine_settings *settings, struct engine **
     crew->workers = memory_alloc(count * sizeof *crew->workers);
     crew->count = count;
     crew->shares_dns = settings->rules.trusted_resolvers.count;
-    crew->settings = settings;
-    learn_init(&crew->subscribers, settings, (struct subscribers_options){0});
+    steering_init(&crew->steering, settings, count);
     for (size_t i = 0; i < count; i++) {
         ring_init(&crew->workers[i].ring, RING_SIZE);
         crew->workers[i].engine = engines[i];
@@ -88,39 +86,6 @@ struct crew *crew_start(const struct engine_settings *settings, struct engine **
 void crew_share_dns(struct crew *crew)
 {
     crew->shares_dns = true;
-}
-
-/* An IPv6 subscriber has a whole /64. */
-static uint64_t spread(const struct address *address)
-{
-    return hash_mix(address->words[address_is_v4(address)]);
-}
-
-/* How likely this end is the subscriber, and the number that picks its worker. */
-static int weigh_end(struct crew *crew, const struct packet *packet, size_t end, uint64_t *number)
-{
-    const struct address *address = &packet->addresses[end];
-    uint32_t found = subscribers_find(&crew->subscribers, address, packet->kind & KIND_V6, packet->stamp.clock_us);
-    struct binding *binding = subscribers_at(&crew->subscribers, found);
-
-    *number = spread(address);
-    if (!found)
-        return prefix_list_contains(&crew->settings->subscribers.prefixes, address) ? 2 : address_is_private(address);
-    binding->active_us = packet->stamp.clock_us;
-    if (!binding->is_static && binding->addresses[SLOT_V4].length)
-        *number = spread(&binding->addresses[SLOT_V4].base);
-    return 3;
-}
-
-/* The same worker for both directions, and for all of one subscriber's flows wherever that can be told. */
-static size_t steer(struct crew *crew, const struct packet *packet)
-{
-    uint64_t numbers[2];
-
-    if (packet->side != SIDE_UNKNOWN)
-        return spread(&packet->addresses[packet->side]) % crew->count;
-    int lead = weigh_end(crew, packet, 0, &numbers[0]) - weigh_end(crew, packet, 1, &numbers[1]);
-    return (lead ? numbers[lead < 0] : numbers[0] + numbers[1]) % crew->count;
 }
 
 static void send_packet(struct worker *worker, const struct packet *packet, bool observe_only)
@@ -139,14 +104,9 @@ void crew_dispatch(void *context, struct packet *packets, size_t count)
     struct crew *crew = context;
 
     for (const struct packet *packet = packets; packet < packets + count; packet++) {
-        bool is_radius = learn_is_possible(crew->settings, packet);
-        if (is_radius) {
-            subscribers_sweep(&crew->subscribers, packet->stamp.clock_us);
-            learn_from_capture(&crew->subscribers, crew->settings, packet);
-        }
-        size_t owner = steer(crew, packet);
+        size_t owner = steering_choose(&crew->steering, packet);
         send_packet(&crew->workers[owner], packet, false);
-        if (!is_radius && !(engine_may_learn_names_from(packet) && crew->shares_dns))
+        if (!engine_may_learn_names_from(packet) || !crew->shares_dns)
             continue;
         for (size_t i = 0; i < crew->count; i++)
             if (i != owner)
@@ -177,7 +137,7 @@ void crew_finish(struct crew *crew, uint64_t clock_us, enum cause cause)
         pthread_join(crew->workers[i].thread, NULL);
         ring_free(&crew->workers[i].ring);
     }
-    subscribers_free(&crew->subscribers);
+    steering_free(&crew->steering);
     free(crew->workers);
     free(crew);
 }

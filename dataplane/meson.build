@@ -6,11 +6,13 @@ sources += files(
   'crew.c',
   'dpdk/settings.c',
   'engine/aggregate.c',
+  'engine/burst.c',
   'engine/decode_ip.c',
   'engine/decode_link.c',
   'engine/defrag.c',
   'engine/engine.c',
   'engine/flow.c',
+  'engine/footprint.c',
   'engine/gate.c',
   'engine/intake.c',
   'engine/learn.c',
@@ -35,6 +37,8 @@ sources += files(
   'rules/read.c',
   'rules/review.c',
   'rules/service.c',
+  'shifts.c',
+  'steering.c',
 )
 
 dpdk_sources = files(

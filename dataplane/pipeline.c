@@ -9,7 +9,8 @@ struct pipeline {
     struct intake *intakes[WORKERS_MAX];
     struct engine *engines[WORKERS_MAX];
     struct ring rings[WORKERS_MAX];
-    struct crew *crew; /* NULL when the lanes run the engines */
+    struct crew *crew; /* this and the next are NULL when the lanes run the engines */
+    struct shifts *shifts;
     struct writer *writer;
 };
 
@@ -31,12 +32,16 @@ struct pipeline *pipeline_start(const struct pipeline_options *options)
         /* Lanes have separate clocks, which alone would not keep their ids apart. */
         engine.id_salt += options->lanes > 1;
     }
-    if (options->lanes < options->workers)
+    if (options->lanes < options->workers && engine.is_live)
         pipeline->crew = crew_start(engine.settings, pipeline->engines, options->workers);
+    else if (options->lanes < options->workers)
+        pipeline->shifts = shifts_create(engine.settings, pipeline->engines, options->workers);
     for (size_t i = 0; i < options->lanes; i++) {
         pipeline->intakes[i] = memory_alloc(sizeof(struct intake));
         if (pipeline->crew)
             intake_init(pipeline->intakes[i], options->gtp_endpoints, crew_dispatch, pipeline->crew);
+        else if (pipeline->shifts)
+            intake_init(pipeline->intakes[i], options->gtp_endpoints, shifts_sort, pipeline->shifts);
         else
             intake_init(pipeline->intakes[i], options->gtp_endpoints, run_engine, pipeline->engines[i]);
     }
@@ -59,6 +64,15 @@ void pipeline_advance(struct pipeline *pipeline, size_t lane, uint64_t time_us)
         crew_advance(pipeline->crew, intake->stamp.clock_us);
     else
         engine_advance(pipeline->engines[lane], intake->stamp.clock_us);
+}
+
+void pipeline_run(struct pipeline *pipeline, shift_fn *read, void *context)
+{
+    if (pipeline->shifts)
+        shifts_run(pipeline->shifts, read, context);
+    else
+        while (read(context, NULL))
+            continue;
 }
 
 struct engine *pipeline_engine(struct pipeline *pipeline, size_t lane)
@@ -89,6 +103,8 @@ int pipeline_finish(struct pipeline *pipeline, enum cause cause, struct counters
         intake_finish(intake);
         if (pipeline->crew)
             crew_finish(pipeline->crew, intake->stamp.clock_us, cause);
+        else if (pipeline->shifts)
+            shifts_finish(pipeline->shifts, intake->stamp.clock_us, cause);
         else
             engine_finish(pipeline->engines[i], intake->stamp.clock_us, cause);
         counters_add(counters, &intake->counters);

@@ -4,6 +4,7 @@
 #include "cdr/writer.h"
 #include "dataplane/engine/engine.h"
 #include "dataplane/engine/intake.h"
+#include "dataplane/shifts.h"
 
 #define WORKERS_MAX 64
 
@@ -20,6 +21,8 @@ struct pipeline_options {
 
 struct pipeline *pipeline_start(const struct pipeline_options *options);
 struct intake *pipeline_intake(struct pipeline *pipeline, size_t lane);
+/* For a pipeline that is not live: calls `read` until it is false. With one worker, its `frames` is NULL. */
+void pipeline_run(struct pipeline *pipeline, shift_fn *read, void *context);
 /* Lets a lane's time pass. Call it several times a second on a live link. */
 void pipeline_advance(struct pipeline *pipeline, size_t lane, uint64_t time_us);
 /* For a pipeline whose lanes run the engines. */

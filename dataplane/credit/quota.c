@@ -116,6 +116,20 @@ enum admission credit_take(struct claim claim, uint64_t amount, unsigned directi
     return admission;
 }
 
+bool credit_take_quickly(struct credit_slot *slot, unsigned number, uint64_t bytes, unsigned direction, uint64_t now_us)
+{
+    struct quota *quota = &slot->quotas[number];
+
+    credit_lock(slot);
+    bool is_ample = quota->state == QUOTA_GRANTED && total_of(quota) + bytes < min_u64(quota->threshold, quota->limit);
+    if (LIKELY(is_ample)) {
+        quota->used[direction] += bytes;
+        quota->used_us = now_us;
+    }
+    credit_unlock(slot);
+    return is_ample;
+}
+
 uint64_t credit_take_seconds(struct claim claim, uint64_t seconds, bool *is_online)
 {
     struct quota *quota = enter(claim);

@@ -105,6 +105,8 @@ enum admission {
 unsigned credit_find_quota(struct credit_slot *slot, uint32_t rating_group, uint8_t unit);
 /* Takes all of the amount or none, and asks for more as needed. With 0, it only wants something to be left. */
 enum admission credit_take(struct claim claim, uint64_t amount, unsigned direction, bool is_forced);
+/* The same when that leads to no report and no change of state. Otherwise it does nothing, and is false. */
+bool credit_take_quickly(struct credit_slot *slot, unsigned quota, uint64_t bytes, unsigned direction, uint64_t now_us);
 /* Returns how many there was quota for. */
 uint64_t credit_take_seconds(struct claim claim, uint64_t seconds, bool *is_online);
 /* From the allowance for flows that may turn out to be free. */

@@ -17,16 +17,17 @@
     X(REDIRECTED, "redirected", "answered with the top-up page, or dropped on the way to that")           \
     X(NOT_SENT, "not_sent", "dropped because the other port would not take it")
 
-#define EVENT_COUNTERS(X)                                                                             \
-    X(FLOWS, "flows", "flows")                                                                        \
-    X(FLOWS_EVICTED, "flows_evicted", "flows closed early because the table was full")                \
-    X(MEMORY_REFUSALS, "memory_refusals", "times that classification went without memory")            \
-    X(TIME_STEPS_BACK, "time_steps_back", "timestamps that stepped back")                             \
-    X(RADIUS_APPLIED, "radius_applied", "RADIUS accounting requests applied")                         \
-    X(RADIUS_STALE, "radius_stale", "RADIUS requests that were repeated or late")                     \
-    X(RADIUS_UNTRUSTED, "radius_untrusted", "RADIUS requests from a subscriber or an unknown client") \
-    X(RADIUS_MALFORMED, "radius_malformed", "RADIUS requests that were malformed or cut off")         \
-    X(BEARERS_REFUSED, "bearers_refused", "bearers not learnt because the table was full")            \
+#define EVENT_COUNTERS(X)                                                                                   \
+    X(FLOWS, "flows", "flows")                                                                              \
+    X(FLOWS_EVICTED, "flows_evicted", "flows closed early because the table was full")                      \
+    X(PACKETS_LIMITED, "packets_limited", "packets past a subscriber's limits, counted with no inspection") \
+    X(MEMORY_REFUSALS, "memory_refusals", "times that classification went without memory")                  \
+    X(TIME_STEPS_BACK, "time_steps_back", "timestamps that stepped back")                                   \
+    X(RADIUS_APPLIED, "radius_applied", "RADIUS accounting requests applied")                               \
+    X(RADIUS_STALE, "radius_stale", "RADIUS requests that were repeated or late")                           \
+    X(RADIUS_UNTRUSTED, "radius_untrusted", "RADIUS requests from a subscriber or an unknown client")       \
+    X(RADIUS_MALFORMED, "radius_malformed", "RADIUS requests that were malformed or cut off")               \
+    X(BEARERS_REFUSED, "bearers_refused", "bearers not learnt because the table was full")                  \
     X(PORT_MISSED, "port_missed", "frames that a port dropped before they were read")
 
 enum counter {

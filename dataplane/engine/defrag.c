@@ -97,6 +97,7 @@ static uint32_t join_pieces(struct defrag *defrag, struct datagram *datagram, ui
         }
         datagram->first_piece = piece->next;
         pool_give(&defrag->pieces, at);
+        defrag->held[defrag_share(&datagram->sum)]--;
     }
     return end;
 }
@@ -203,6 +204,7 @@ static void add_piece(struct defrag *defrag, struct datagram *datagram, const st
     piece->kept = (uint32_t)kept.len;
     span_put(piece->bytes, kept);
     *link = number;
+    defrag->held[defrag_share(packet)]++;
 }
 
 void defrag_add(struct defrag *defrag, const struct packet *packet, const struct fragment *fragment)

@@ -11,6 +11,16 @@
 
 #define DEFRAG_TIMEOUT_US (5 * SECOND_US)
 
+#define DEFRAG_SHARES 4096
+
+/* A keyed hash of the subscriber's address, or of their /64. */
+static inline size_t defrag_share(const struct packet *packet)
+{
+    const struct address *address = &packet->addresses[packet->side == DOWN];
+
+    return hash_add(hash_secret(), address->words[address_is_v4(address)]) % DEFRAG_SHARES;
+}
+
 /* The packet and its bytes are valid during the call. It must not call back into the same defrag. */
 typedef void defrag_output_fn(void *context, struct packet *datagram);
 
@@ -21,6 +31,7 @@ struct defrag {
     uint32_t oldest, newest;
     uint64_t due_us; /* of the oldest datagram, or UINT64_MAX */
     uint8_t *joined;
+    uint16_t held[DEFRAG_SHARES]; /* fragments, by defrag_share() */
     defrag_output_fn *output;
     void *context;
 };

@@ -1,4 +1,4 @@
-/* The path of a packet. */
+/* An engine's life, and its clock. */
 #include <stdlib.h>
 
 #include "common/clock.h"
@@ -19,6 +19,11 @@ static void adopt_rules(struct engine *engine, const struct rules *rules)
     engine->epochs[0]++;
     engine->epochs[1]++;
     atomic_store(&engine->rules_in_use, rules);
+}
+
+static size_t credit_slots_size(const struct engine *engine)
+{
+    return (engine->subscribers.bindings.capacity + (size_t)1) * sizeof *engine->credit_slots;
 }
 
 struct engine *engine_create(const struct engine_options *options, struct ring *records)
@@ -42,6 +47,8 @@ struct engine *engine_create(const struct engine_options *options, struct ring *
                                             .swept = options->credit ? remote_note_activity : NULL,
                                             .context = engine});
     aggregates_init(&engine->aggregates, settings->flows.aggregate ? settings->flows.max : 0);
+    engine->credit_slots = memory_map(credit_slots_size(engine));
+    footprints_init(&engine->footprints, engine->subscribers.bindings.capacity, &settings->flows);
     media_init(&engine->media, options->credit);
     engine_offer_rules(engine, &settings->rules);
     adopt_rules(engine, &settings->rules);
@@ -52,6 +59,8 @@ void engine_free(struct engine *engine)
 {
     rules_free_scratch(engine->scratch);
     aggregates_free(&engine->aggregates);
+    memory_unmap(engine->credit_slots, credit_slots_size(engine));
+    footprints_free(&engine->footprints);
     media_free(&engine->media);
     subscribers_free(&engine->subscribers);
     classifier_free(&engine->classifier);
@@ -77,7 +86,7 @@ struct counters engine_counters(const struct engine *engine)
     return counters;
 }
 
-static void run_ticks(struct engine *engine)
+void engine_run_ticks(struct engine *engine)
 {
     const struct flow_settings *limits = engine->limits;
     const struct rules *offered = atomic_load(&engine->rules_offered);
@@ -96,22 +105,15 @@ static void run_ticks(struct engine *engine)
         adopt_rules(engine, offered);
 }
 
-static inline void set_clock(struct engine *engine, uint64_t clock_us)
-{
-    engine->clock_us = clock_us;
-    if (UNLIKELY(clock_us >> TICK_SHIFT >= engine->tick))
-        run_ticks(engine);
-}
-
 void engine_advance(struct engine *engine, uint64_t clock_us)
 {
-    set_clock(engine, clock_us);
+    engine_set_clock(engine, clock_us);
     ring_publish(engine->records);
 }
 
 void engine_finish(struct engine *engine, uint64_t clock_us, enum cause cause)
 {
-    set_clock(engine, clock_us);
+    engine_set_clock(engine, clock_us);
     for (uint32_t number = 1; number <= engine->flows.highest; number++) {
         struct flow *flow = flow_at(engine, number);
         if (number + CLOSE_AHEAD <= engine->flows.highest)
@@ -120,106 +122,5 @@ void engine_finish(struct engine *engine, uint64_t clock_us, enum cause cause)
             flow_close(engine, flow, flow_natural_cause(flow, cause));
     }
     aggregates_write(engine, UINT64_MAX);
-    ring_publish(engine->records);
-}
-
-static inline struct flow *admit(struct engine *engine, const struct packet *packet, uint32_t hash, unsigned *direction)
-{
-    struct flow *flow = flow_find(engine, packet, hash, direction);
-
-    if (UNLIKELY(flow && flow->epoch != flow_epoch_now(engine, flow)) && !flow_refresh(engine, flow))
-        flow = NULL;
-    if (UNLIKELY(flow && packet->tcp_flags & TCP_FLAG_SYN) && tcp_starts_anew(flow, packet, *direction)) {
-        flow_close(engine, flow, flow_natural_cause(flow, CAUSE_PORT_REUSED));
-        flow = NULL;
-    }
-    return LIKELY(flow) ? flow : flow_open(engine, packet, hash, direction);
-}
-
-static void learn_from(struct engine *engine, const struct packet *packet)
-{
-    if (learn_is_possible(engine->options.settings, packet)) {
-        enum counter outcome = learn_from_capture(&engine->subscribers, engine->options.settings, packet);
-        if (outcome != COUNTER_COUNT && !packet->observe_only)
-            engine->counters.of[outcome]++;
-        if (outcome == COUNTER_RADIUS_APPLIED)
-            engine->epochs[0]++;
-    }
-    if (engine_may_learn_names_from(packet))
-        verdict_learn_names(engine, packet);
-}
-
-static inline void count_packet(struct engine *engine, const struct packet *packet, uint32_t hash)
-{
-    unsigned direction = UP;
-
-    set_clock(engine, packet->stamp.clock_us);
-    if (packet->transport == IPPROTO_UDP)
-        learn_from(engine, packet);
-    if (UNLIKELY(packet->observe_only)) {
-        if (packet->fate)
-            gate_fragment(engine, packet);
-        return;
-    }
-    struct packet media;
-    if (UNLIKELY(engine->media.pool.used) && packet->transport == IPPROTO_UDP && media_admits(engine, packet, hash)) {
-        media = *packet;
-        media.kind |= KIND_MEDIA;
-        packet = &media;
-    }
-    struct flow *flow = admit(engine, packet, hash, &direction);
-    struct charge charge = {packet->stamp.time_us, packet->bytes,     packet->packets, 0,
-                            packet->flags,         (uint8_t)direction};
-
-    flow->last_us = engine->clock_us;
-    if (flow->state & FLOW_GATED) {
-        gate_packet(engine, flow, packet, &charge);
-        return;
-    }
-    if (flow_is_tcp(flow))
-        charge.retransmitted = tcp_follow(engine, flow, packet, direction);
-    if (flow_wants(flow, packet, direction)) {
-        visit_packet(engine, flow, packet, &charge);
-        return;
-    }
-    if (UNLIKELY(flow->state & (FLOW_BOTH_FINS | FLOW_RESET)) && flow->inspector)
-        visit_catch_up(engine, flow);
-    meter_count(engine, flow, meter_for(engine, flow, packet, direction), &charge);
-}
-
-/* What a packet will need beyond its flow's first two lines, if it is one for the module. */
-static inline void prefetch_inspection(const struct engine *engine, const struct flow *flow,
-                                       const struct packet *packet)
-{
-    const struct heap *buffers = &engine->classifier.buffers;
-
-    if (flow->state & FLOW_INSPECTING && packet->payload_len) {
-        __builtin_prefetch(&flow->first.label, 1);
-        __builtin_prefetch(heap_at(buffers, flow->inspector), 1);
-    }
-    if (flow->holes)
-        __builtin_prefetch(heap_at(buffers, flow->holes), 1);
-}
-
-/* Each stage asks for the memory that the next one reads. */
-void engine_process(struct engine *engine, const struct packet *packets, size_t count)
-{
-    const struct flow *likely[INTAKE_BURST];
-    uint32_t hashes[INTAKE_BURST];
-
-    for (size_t i = 0; i < count; i++) {
-        hashes[i] = flow_hash(engine, packets[i].addresses, packets[i].ports);
-        hash_index_prefetch(&engine->index, hashes[i]);
-    }
-    for (size_t i = 0; i < count; i++) {
-        struct hash_cursor cursor = hash_index_find(hashes[i]);
-        likely[i] = flow_at(engine, hash_index_next(&engine->index, &cursor));
-        __builtin_prefetch(likely[i], 1);
-        __builtin_prefetch(&likely[i]->first, 1);
-    }
-    for (size_t i = 0; i < count; i++)
-        prefetch_inspection(engine, likely[i], &packets[i]);
-    for (size_t i = 0; i < count; i++)
-        count_packet(engine, &packets[i], hashes[i]);
     ring_publish(engine->records);
 }

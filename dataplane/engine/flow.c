@@ -74,6 +74,10 @@ static void unbind(struct engine *engine, struct flow *flow)
 {
     struct binding *binding = subscribers_at(&engine->subscribers, flow->binding);
 
+    struct footprint *footprint = footprint_of(engine, flow->binding, &flow->addresses[UP]);
+
+    if (!--footprint->flows)
+        footprint->memory = 0;
     if (!flow->binding)
         return;
     list_remove(engine, &binding->first_flow, flow_number(engine, flow), SIBLING_LINKS);
@@ -85,6 +89,7 @@ static void bind_to(struct engine *engine, struct flow *flow, uint32_t number)
     struct binding *binding = subscribers_at(&engine->subscribers, number);
 
     flow->binding = number;
+    footprint_of(engine, number, &flow->addresses[UP])->flows++;
     flow->state &= (uint16_t) ~(FLOW_FROM_RADIUS | FLOW_GATED);
     if (engine->options.credit && !(flow->kind & KIND_MEDIA) &&
         (number ? binding->credit_slot : engine->options.credit->settings->unknown == UNKNOWN_BLOCK))
@@ -97,7 +102,7 @@ static void bind_to(struct engine *engine, struct flow *flow, uint32_t number)
 
 void flow_prefetch_for_closing(const struct engine *engine, const struct flow *flow)
 {
-    hash_index_prefetch(&engine->index, flow_hash(engine, flow->addresses, flow->ports));
+    hash_index_prefetch(&engine->index, flow_hash(engine, flow->addresses, flow->ports, flow->transport));
     __builtin_prefetch(heap_at(&engine->classifier.names, flow->first.label.text));
     __builtin_prefetch(heap_at(&engine->classifier.buffers, flow->inspector));
     __builtin_prefetch(subscribers_at(&engine->subscribers, flow->binding));
@@ -107,16 +112,18 @@ void flow_close(struct engine *engine, struct flow *flow, enum cause cause)
 {
     uint32_t number = flow_number(engine, flow);
 
-    flow_prefetch_for_closing(engine, flow);
+    size_t memory = footprint_memory_now(engine);
 
+    flow_prefetch_for_closing(engine, flow);
     visit_end(engine, flow);
     while (flow->first.next)
         meter_retire(engine, flow, CAUSE_TRANSACTION);
     meter_end(engine, flow, &flow->first, cause);
+    footprint_note_memory(engine, flow, memory);
     tcp_forget_holes(engine, flow);
     unbind(engine, flow);
     list_remove(engine, &engine->wheel[flow->wheel_slot], number, WHEEL_LINKS);
-    hash_index_remove(&engine->index, flow_hash(engine, flow->addresses, flow->ports), number);
+    hash_index_remove(&engine->index, flow_hash(engine, flow->addresses, flow->ports, flow->transport), number);
     flow->state = 0;
     pool_give(&engine->flows, number);
 }
@@ -144,10 +151,10 @@ static uint64_t id_seed_of(const struct engine *engine, const struct packet *pac
     return hash_add(hash_add(seed, packet->transport), packet->stamp.clock_us);
 }
 
-static uint32_t first_binding(const struct engine *engine, const struct flow *flow, const struct packet *packet)
+static uint32_t first_binding(const struct engine *engine, const struct packet *packet, unsigned direction)
 {
     uint32_t number =
-        subscribers_find(&engine->subscribers, &flow->addresses[UP], flow->kind & KIND_V6, engine->clock_us);
+        subscribers_find(&engine->subscribers, &packet->addresses[direction], packet->kind & KIND_V6, engine->clock_us);
 
     /* Fragments that waited in vain may be older than the address's present holder. */
     if (packet->flags & FLAG_INCOMPLETE_DATAGRAM &&
@@ -156,13 +163,11 @@ static uint32_t first_binding(const struct engine *engine, const struct flow *fl
     return number;
 }
 
-struct flow *flow_open(struct engine *engine, const struct packet *packet, uint32_t hash, unsigned *direction)
+static struct flow *create(struct engine *engine, const struct packet *packet, uint32_t hash, unsigned way,
+                           uint16_t state, uint32_t binding)
 {
-    uint16_t state = FLOW_LIVE | FLOW_INSPECTING;
-
     if (engine->flows.used == engine->flows.capacity)
         evict_one(engine);
-    unsigned way = *direction = sides_choose(engine, packet, &state);
     uint32_t number = pool_take(&engine->flows);
     struct flow *flow = flow_at(engine, number);
 
@@ -180,13 +185,42 @@ struct flow *flow_open(struct engine *engine, const struct packet *packet, uint3
     };
     flow->first.label.module =
         port_map_get(engine->classifier.ports, flow->transport, flow->ports[flow_turn(flow, TO_CLIENT)]);
-    bind_to(engine, flow, first_binding(engine, flow, packet));
+    bind_to(engine, flow, binding);
     flow->epoch =
         (uint16_t)(flow_epoch_now(engine, flow) - (!flow->binding && packet->flags & FLAG_INCOMPLETE_DATAGRAM));
     schedule(engine, flow);
     hash_index_insert(&engine->index, hash, number);
     engine->counters.of[COUNTER_FLOWS]++;
     return flow;
+}
+
+struct flow *flow_for_excess(struct engine *engine, const struct packet *packet, unsigned direction, uint32_t binding)
+{
+    struct packet excess = footprint_excess(engine, packet, direction, binding);
+    uint32_t hash = flow_hash(engine, excess.addresses, excess.ports, excess.transport);
+    struct flow *flow = flow_find(engine, &excess, hash, &direction);
+
+    engine->counters.of[COUNTER_PACKETS_LIMITED] += packet->packets;
+    if (flow && (flow->epoch == flow_epoch_now(engine, flow) || flow_refresh(engine, flow)))
+        return flow;
+    flow = create(engine, &excess, hash, excess.side, FLOW_LIVE, binding);
+    verdict_settle(engine, flow, &flow->first);
+    return flow;
+}
+
+struct flow *flow_open(struct engine *engine, const struct packet *packet, uint32_t hash, unsigned *direction)
+{
+    uint16_t state = FLOW_LIVE | FLOW_INSPECTING;
+    bool is_sided = packet->side != SIDE_UNKNOWN;
+    unsigned way = *direction = is_sided ? packet->side : sides_choose(engine, packet, &state);
+    uint32_t binding = first_binding(engine, packet, way);
+
+    if (!(packet->kind & KIND_MEDIA) &&
+        !footprint_allows_flow(engine, footprint_of(engine, binding, &packet->addresses[way])))
+        return flow_for_excess(engine, packet, way, binding);
+    if (is_sided)
+        sides_choose(engine, packet, &state);
+    return create(engine, packet, hash, way, state, binding);
 }
 
 /* A flow keeps what is known about it as long as it stays with one person, or had none. */

@@ -17,7 +17,7 @@ enum {
 
 static struct credit_slot *slot_of(const struct engine *engine, uint32_t binding)
 {
-    return credit_slot_at(engine->options.credit, subscribers_at(&engine->subscribers, binding)->credit_slot);
+    return credit_slot_at(engine->options.credit, engine->credit_slots[binding]);
 }
 
 static bool is_quota(uint8_t quota)
@@ -233,7 +233,17 @@ static void note_payment(struct engine *engine, struct flow *flow, struct meter 
     meter->label.flags ^= LABEL_ONLINE;
 }
 
-void gate_packet(struct engine *engine, struct flow *flow, const struct packet *packet, struct charge *charge)
+static unsigned steady_state(const struct meter *meter)
+{
+    const struct service *service = service_at(meter->service);
+    unsigned quota = meter->label.quota;
+
+    if (!(meter->label.flags & LABEL_ONLINE))
+        return quota == UNMETERED ? STEADY_UNMETERED : 0;
+    return quota < STEADY_UNMETERED && service && service->mode == MODE_VOLUME && !service->free_retransmissions ? quota : 0;
+}
+
+static void pass_or_refuse(struct engine *engine, struct flow *flow, const struct packet *packet, struct charge *charge)
 {
     unsigned direction = charge->direction;
 
@@ -267,4 +277,10 @@ void gate_packet(struct engine *engine, struct flow *flow, const struct packet *
         credit_release(claim, charge->bytes);
     }
     meter_count(engine, flow, meter, charge);
+}
+
+void gate_packet(struct engine *engine, struct flow *flow, const struct packet *packet, struct charge *charge)
+{
+    pass_or_refuse(engine, flow, packet, charge);
+    flow->state = (uint16_t)((flow->state & ((1u << FLOW_STEADY_SHIFT) - 1)) | steady_state(&flow->first) << FLOW_STEADY_SHIFT);
 }

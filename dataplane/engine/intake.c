@@ -7,6 +7,11 @@
 /* Keeps sums of lengths far from overflow when a damaged file claims absurd ones. */
 #define WIRE_LEN_MAX ((uint32_t)MIB)
 
+/* 20,000 a second, which is 120 Mbit/s of datagrams in two parts. */
+#define FRAGMENT_COST_US 50
+#define FRAGMENT_BURST_US (200 * MILLISECOND_US)
+#define FRAGMENTS_HELD_MAX 1024
+
 void intake_flush(struct intake *intake)
 {
     if (intake->count)
@@ -72,6 +77,22 @@ static void add_fragment(struct intake *intake, struct defrag *defrag, struct pa
     intake->fate = NULL;
 }
 
+/* On a live link, a subscriber's fragments past a rate, or past what may be held for them, are counted one by one. */
+static bool is_worth_joining(struct intake *intake, const struct defrag *defrag, struct packet *packet)
+{
+    if (packet->side == SIDE_UNKNOWN || (!packet->tunnelled && may_be_tunnel(intake, packet)))
+        return true;
+    size_t share = defrag_share(packet);
+    uint64_t *until_us = &intake->fragmenting_until_us[share];
+    if (*until_us < intake->stamp.clock_us + FRAGMENT_BURST_US && defrag->held[share] < FRAGMENTS_HELD_MAX) {
+        *until_us = max_u64(*until_us, intake->stamp.clock_us) + FRAGMENT_COST_US;
+        return true;
+    }
+    packet->flags |= FLAG_INCOMPLETE_DATAGRAM;
+    packet->payload_len = 0;
+    return false;
+}
+
 /* Replaces the packet by the one inside. False when there is none to pass on now. */
 static bool open_tunnel(struct intake *intake, struct packet *packet)
 {
@@ -92,9 +113,10 @@ static bool open_tunnel(struct intake *intake, struct packet *packet)
         return false;
     }
     packet->tunnelled = true;
-    if (fragment.is_fragment)
-        add_fragment(intake, &intake->inner, packet, &fragment);
-    return !fragment.is_fragment;
+    if (!fragment.is_fragment || !is_worth_joining(intake, &intake->inner, packet))
+        return true;
+    add_fragment(intake, &intake->inner, packet, &fragment);
+    return false;
 }
 
 /* The fragment that completes a tunnel's packet carries the fate of the whole. It cannot wait, as the others have gone.
@@ -187,7 +209,7 @@ void intake_frame(struct intake *intake, const struct frame *frame)
     packet->stamp = intake->stamp;
     packet->tunnelled = packet->observe_only = packet->was_gated = false;
     packet->fate = frame->fate;
-    if (UNLIKELY(fragment.is_fragment))
+    if (UNLIKELY(fragment.is_fragment) && is_worth_joining(intake, &intake->outer, packet))
         add_fragment(intake, &intake->outer, packet, &fragment);
     else if ((!is_tunnel(intake, packet) || open_tunnel(intake, packet)) && ++intake->count == INTAKE_BURST)
         intake_flush(intake);

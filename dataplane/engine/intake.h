@@ -26,7 +26,9 @@ struct intake {
     struct counters counters;
     struct defrag outer, inner;
     const struct prefix_list *gtp_endpoints;
-    uint64_t tunnel_pairs[TUNNEL_PAIRS]; /* hashes of address pairs that have carried GTP-U */
+    uint64_t
+        fragmenting_until_us[DEFRAG_SHARES]; /* when each share's fragments so far would be paid off, at its rate */
+    uint64_t tunnel_pairs[TUNNEL_PAIRS];     /* hashes of address pairs that have carried GTP-U */
     intake_output_fn *output;
     void *context;
 };

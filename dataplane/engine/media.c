@@ -76,7 +76,7 @@ void media_forget_all(struct engine *engine)
 
 void media_obey(struct engine *engine, const struct link_media *media)
 {
-    uint32_t hash = flow_hash(engine, media->addresses, media->ports);
+    uint32_t hash = flow_hash(engine, media->addresses, media->ports, IPPROTO_UDP);
     struct media_stream *stream = find(engine, hash, media->addresses, media->ports, UP);
 
     if (stream)
@@ -109,8 +109,8 @@ bool media_admits(struct engine *engine, const struct packet *packet, uint32_t h
 
 void media_mark(const struct engine *engine, const struct flow *flow, struct record *record)
 {
-    const struct media_stream *stream =
-        find(engine, flow_hash(engine, flow->addresses, flow->ports), flow->addresses, flow->ports, UP);
+    const struct media_stream *stream = find(engine, flow_hash(engine, flow->addresses, flow->ports, flow->transport),
+                                             flow->addresses, flow->ports, UP);
 
     record->flags |= FLAG_CALL_MEDIA;
     /* An aggregate cannot be joined with its call. */

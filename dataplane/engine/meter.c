@@ -106,7 +106,9 @@ static void fill_flow(struct record *record, const struct engine *engine, const 
     record->subscriber_port = flow->ports[UP];
     record->server_port = flow->ports[DOWN];
     record->transport = flow->transport;
-    record->has_subscriber_ip = record->has_flow = true;
+    record->has_subscriber_ip = true;
+    record->has_flow = !(flow->kind & KIND_EXCESS);
+    record->flags |= record->has_flow ? 0 : FLAG_LIMITED;
     record->has_ports = flow->kind & KIND_PORTS;
     record->has_bearer = flow->binding;
     if (flow->binding)

@@ -17,7 +17,8 @@ enum tcp_flag {
 enum packet_kind {
     KIND_V6 = 1,
     KIND_PORTS = 2,
-    KIND_MEDIA = 4, /* its call pays for it */
+    KIND_EXCESS = 8, /* all that is past a subscriber's limits */
+    KIND_MEDIA = 4,  /* its call pays for it */
 };
 
 enum fate_kind {

@@ -14,6 +14,7 @@ static void bind_remotely(struct engine *engine, const struct binding *details)
         return;
     }
     struct binding *binding = subscribers_at(subscribers, subscribers_add(subscribers, details));
+    engine->credit_slots[pool_number(&subscribers->bindings, binding)] = binding->credit_slot;
     binding->sync_count = engine->sync_count;
     binding->announced_us = engine->clock_us;
     if (old)

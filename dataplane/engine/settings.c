@@ -10,6 +10,7 @@
 void engine_settings_init(struct engine_settings *settings)
 {
     settings->flows = (struct flow_settings){
+        .subscriber = {20000, 16 * MIB, 5000},
         .max = 1u << 20,
         .name_memory = 256 * MIB,
         .buffer_memory = 512 * MIB,
@@ -31,7 +32,15 @@ void engine_settings_free(struct engine_settings *settings)
     rules_free(&settings->rules);
 }
 
+static const struct config_field footprint_fields[] = {
+    {CONFIG_FIELD(struct footprint_settings, flows, config_u32), .min = 1, .max = TABLE_MAX},
+    {CONFIG_FIELD(struct footprint_settings, memory, config_size), .min = 64 * KIB, .max = 4 * GIB},
+    {CONFIG_FIELD(struct footprint_settings, rate, config_u32), .min = 1, .max = 1000000000},
+    {0},
+};
+
 const struct config_field flow_fields[] = {
+    {CONFIG_FIELD(struct flow_settings, subscriber, config_section), .fields = footprint_fields},
     {CONFIG_FIELD(struct flow_settings, max, config_u32), .min = 16, .max = TABLE_MAX},
     {CONFIG_FIELD(struct flow_settings, name_memory, config_size), .min = 4 * KIB, .max = 32 * GIB},
     {CONFIG_FIELD(struct flow_settings, buffer_memory, config_size), .min = 4 * KIB, .max = 32 * GIB},

@@ -5,7 +5,14 @@
 #include "dataplane/rules/rules.h"
 #include "sig/radius/accounting.h"
 
+struct footprint_settings {
+    uint32_t flows;
+    uint64_t memory;
+    uint32_t rate; /* new flows, and packets of theirs that are inspected, a second */
+};
+
 struct flow_settings {
+    struct footprint_settings subscriber;
     uint32_t max; /* this and the two sizes are for each worker */
     uint64_t name_memory, buffer_memory;
     uint64_t tcp_idle, udp_idle, close_linger;

@@ -47,6 +47,13 @@ enum flow_state {
     FLOW_GATED = 1 << 12, /* its packets pass only if gate.c says so */
 };
 
+/*
+ * The top bits of a gated flow's state repeat what its first meter's label says, to spare the packet path that cache
+ * line: the volume quota that pays for it, from 1; or STEADY_UNMETERED; or 0 when there is more to it. They hold until
+ * gate_packet() sets them again, or the meter is emptied.
+ */
+#define FLOW_STEADY_SHIFT 13
+#define STEADY_UNMETERED 7
 #define FLOW_BOTH_FINS (FLOW_FIN << UP | FLOW_FIN << DOWN)
 
 struct links {
@@ -107,6 +114,18 @@ struct aggregates {
     uint64_t due_us;
 };
 
+struct footprint {
+    uint32_t flows;
+    uint32_t memory;
+    uint64_t busy_until_ns; /* when the work done for it so far would be paid off, at its rate */
+};
+
+struct footprints {
+    struct footprint *items; /* by binding, and then for addresses that have none */
+    uint32_t first_stranger, stranger_mask;
+    uint64_t cost_ns, burst_ns;
+};
+
 struct media_streams {
     struct pool pool;
     struct hash_index index;
@@ -121,6 +140,8 @@ struct engine {
     uint32_t interim_volume;
     /* A flow with another epoch looks again at who it belongs to and which rule it matches. By FLOW_FROM_RADIUS. */
     uint16_t epochs[2];
+    uint32_t *credit_slots; /* each binding's, packed, for the packet path */
+    struct footprints footprints;
     const struct rules *rules;
     struct rules_scratch *scratch;
     struct engine_options options;
@@ -164,10 +185,11 @@ static inline unsigned flow_turn(const struct flow *flow, unsigned way)
 }
 
 /* The same for both directions. */
-static inline uint32_t flow_hash(const struct engine *engine, const struct address *addresses, const uint16_t *ports)
+static inline uint32_t flow_hash(const struct engine *engine, const struct address *addresses, const uint16_t *ports,
+                                 uint8_t transport)
 {
     const uint64_t *keys = engine->hash_keys;
-    uint64_t sum = 0;
+    uint64_t sum = transport;
 
     for (size_t i = 0; i < 2; i++)
         sum +=
@@ -187,6 +209,15 @@ static inline bool flow_runs_in(const struct flow *flow, const struct packet *pa
            address_equal(&flow->addresses[!direction], &packet->addresses[1]);
 }
 
+static inline bool flow_has(const struct flow *flow, const struct packet *packet, unsigned *direction)
+{
+    *direction = packet->side;
+    if (packet->side == SIDE_UNKNOWN)
+        *direction =
+            (flow->ports[UP] != packet->ports[0]) | !address_equal(&flow->addresses[UP], &packet->addresses[0]);
+    return flow->transport == packet->transport && flow->kind == packet->kind && flow_runs_in(flow, packet, *direction);
+}
+
 static inline struct flow *flow_find(const struct engine *engine, const struct packet *packet, uint32_t hash,
                                      unsigned *direction)
 {
@@ -195,19 +226,26 @@ static inline struct flow *flow_find(const struct engine *engine, const struct p
     for (uint32_t number; (number = hash_index_next(&engine->index, &cursor));) {
         struct flow *flow = flow_at(engine, number);
 
-        *direction = packet->side;
-        if (packet->side == SIDE_UNKNOWN)
-            *direction =
-                (flow->ports[UP] != packet->ports[0]) | !address_equal(&flow->addresses[UP], &packet->addresses[0]);
-        if (flow->transport == packet->transport && flow->kind == packet->kind &&
-            flow_runs_in(flow, packet, *direction))
+        if (flow_has(flow, packet, direction))
             return flow;
     }
     return NULL;
 }
 
+/* engine.c */
+void engine_run_ticks(struct engine *engine);
+
+static inline void engine_set_clock(struct engine *engine, uint64_t clock_us)
+{
+    engine->clock_us = clock_us;
+    if (UNLIKELY(clock_us >> TICK_SHIFT >= engine->tick))
+        engine_run_ticks(engine);
+}
+
 /* flow.c */
+/* Past the subscriber's limits, this gives the flow that flow_for_excess() does. */
 struct flow *flow_open(struct engine *engine, const struct packet *packet, uint32_t hash, unsigned *direction);
+struct flow *flow_for_excess(struct engine *engine, const struct packet *packet, unsigned direction, uint32_t binding);
 void flow_close(struct engine *engine, struct flow *flow, enum cause cause);
 void flow_prefetch_for_closing(const struct engine *engine, const struct flow *flow);
 /* Catches up with bindings and rules. False when that closed the flow. */
@@ -292,6 +330,7 @@ static inline bool flow_wants(const struct flow *flow, const struct packet *pack
 
 /* gate.c, for gated flows. Inspects a packet, decides its fate, and counts it if it passes. */
 void gate_packet(struct engine *engine, struct flow *flow, const struct packet *packet, struct charge *charge);
+
 /* Decides about one fragment, before its datagram shows which flow it belongs to. */
 void gate_fragment(struct engine *engine, const struct packet *packet);
 /* Before `meter->service` changes. */
@@ -301,6 +340,24 @@ uint64_t gate_take_seconds(struct engine *engine, const struct flow *flow, struc
 void gate_take_event(struct engine *engine, const struct flow *flow, struct meter *meter);
 /* For any flow, when an empty meter ends or its flow changes its binding. */
 void gate_leave(struct engine *engine, const struct flow *flow, struct meter *meter);
+
+/* footprint.c */
+void footprints_init(struct footprints *footprints, uint32_t bindings, const struct flow_settings *limits);
+void footprints_free(struct footprints *footprints);
+struct footprint *footprint_of(const struct engine *engine, uint32_t binding, const struct address *address);
+bool footprint_allows_flow(const struct engine *engine, struct footprint *footprint);
+bool footprint_allows_inspection(const struct engine *engine, const struct flow *flow, unsigned direction);
+/* A copy with the key of the subscriber's one flow for packets that are past their limits. */
+struct packet footprint_excess(const struct engine *engine, const struct packet *packet, unsigned direction,
+                               uint32_t binding);
+
+static inline size_t footprint_memory_now(const struct engine *engine)
+{
+    return engine->classifier.buffers.used + engine->classifier.names.used;
+}
+
+/* Puts what has been taken or freed since footprint_memory_now() was `before` down to this flow's subscriber. */
+void footprint_note_memory(const struct engine *engine, const struct flow *flow, size_t before);
 
 /* media.c */
 void media_init(struct media_streams *streams, bool is_needed);

@@ -89,12 +89,14 @@ static void finish(struct visit *visit)
 
 void visit_catch_up(struct engine *engine, struct flow *flow)
 {
+    size_t memory = footprint_memory_now(engine);
     struct visit visit;
 
     visit_start(&visit, engine, flow);
     reassembly_catch_up(&visit);
     if (visit.session.finished)
         finish(&visit);
+    footprint_note_memory(engine, flow, memory);
 }
 
 void visit_end(struct engine *engine, struct flow *flow)
@@ -118,6 +120,7 @@ static void go_without_inspection(struct engine *engine, struct flow *flow, cons
 
 void visit_packet(struct engine *engine, struct flow *flow, const struct packet *packet, const struct charge *charge)
 {
+    size_t memory = footprint_memory_now(engine);
     struct visit visit;
 
     if (!flow->inspector &&
@@ -141,6 +144,7 @@ void visit_packet(struct engine *engine, struct flow *flow, const struct packet 
         flow->state &= (uint16_t)~FLOW_MIDSTREAM;
     if (visit.session.finished)
         finish(&visit);
+    footprint_note_memory(engine, flow, memory);
 }
 
 /* False when its record is written. Otherwise `*block` is its meter, as flow.target names one. */

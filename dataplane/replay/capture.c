@@ -289,6 +289,19 @@ int capture_fill(struct capture *capture)
     return 0;
 }
 
+int capture_fill_into(struct capture *capture, struct buffer *buffer)
+{
+    buffer->len = 0;
+    buffer_append(buffer, span_after(buffer_span(&capture->buffer), capture->at));
+    capture->buffer = *buffer;
+    capture->borrows_buffer = true;
+    capture->discarded += capture->at;
+    capture->at = 0;
+    int step = capture_fill(capture);
+    *buffer = capture->buffer;
+    return step;
+}
+
 int capture_check(struct capture *capture)
 {
     int error = 1;
@@ -305,6 +318,7 @@ int capture_check(struct capture *capture)
 
 void capture_free(struct capture *capture)
 {
-    buffer_free(&capture->buffer);
+    if (!capture->borrows_buffer)
+        buffer_free(&capture->buffer);
     free(capture->interfaces);
 }

@@ -30,6 +30,7 @@ struct capture {
     size_t interface_count, interface_capacity;
     uint64_t last_time_us;
     bool has_unknown_link;
+    bool borrows_buffer;
 };
 
 /*
@@ -37,6 +38,8 @@ struct capture {
  * packet short.
  */
 int capture_fill(struct capture *capture);
+/* The same, but into the caller's buffer, so that earlier frames stay valid. The previous one must still be intact. */
+int capture_fill_into(struct capture *capture, struct buffer *buffer);
 /* 1 with a frame, 0 when the buffer has no whole one left, or a logged error. */
 int capture_next(struct capture *capture, struct frame *frame);
 /* Only reads far enough to see that it is a capture. */

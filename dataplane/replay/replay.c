@@ -56,40 +56,63 @@ static int feed_buffer(const struct replay *replay, struct capture *capture, str
     return step;
 }
 
-static int feed_file(const struct replay *replay, const char *path, struct pipeline *pipeline, uint64_t *done,
-                     uint64_t total)
-{
-    struct capture capture = {0};
-    int step = source_open(path, &capture.source);
+struct reading {
+    const struct replay *replay;
+    struct pipeline *pipeline;
+    struct capture capture; /* no source between files */
+    size_t next_path;
+    uint64_t done, total; /* bytes of the files; no total when one is a pipe */
+    int first_error;
+};
 
-    if (step < 0)
-        return step;
-    while (step >= 0 && !pipeline_has_failed(pipeline) && (step = capture_fill(&capture)) > 0) {
-        step = feed_buffer(replay, &capture, pipeline_intake(pipeline, 0));
-        if (replay->progress)
-            replay->progress(*done + source_position(capture.source), total);
+static void end_file(struct reading *reading, int error)
+{
+    struct capture *capture = &reading->capture;
+
+    if (!reading->first_error)
+        reading->first_error = error ? error : capture->has_unknown_link ? -EPROTONOSUPPORT : 0;
+    if (capture->source) {
+        reading->done += source_position(capture->source);
+        source_close(capture->source);
     }
-    *done += source_position(capture.source);
-    capture_free(&capture);
-    source_close(capture.source);
-    return step < 0 ? step : capture.has_unknown_link ? -EPROTONOSUPPORT : 0;
+    capture_free(capture);
+    *capture = (struct capture){0};
+}
+
+static bool read_some(void *context, struct buffer *frames)
+{
+    struct reading *reading = context;
+    const struct replay *replay = reading->replay;
+    struct capture *capture = &reading->capture;
+
+    if (!capture->source && reading->next_path == replay->path_count)
+        return false;
+    int step = capture->source ? 0 : source_open(replay->paths[reading->next_path++], &capture->source);
+    if (step < 0 || pipeline_has_failed(reading->pipeline) || (step = frames ? capture_fill_into(capture, frames) : capture_fill(capture)) <= 0) {
+        end_file(reading, step);
+        return true;
+    }
+    
+    step = feed_buffer(replay, capture, pipeline_intake(reading->pipeline, 0));
+    
+    if (replay->progress)
+        replay->progress(reading->done + source_position(capture->source), reading->total);
+    if (step < 0)
+        end_file(reading, step);
+    return true;
 }
 
 int replay_run(const struct replay *replay, struct pipeline *pipeline)
 {
-    uint64_t total = 0;
-    uint64_t done = 0;
+    struct reading reading = {replay, pipeline, .next_path = 0};
     bool piped = false;
-    int first_error = 0;
 
     for (size_t i = 0; i < replay->path_count; i++) {
         uint64_t size;
+
         piped |= is_pipe(replay->paths[i], &size);
-        total += size;
+        reading.total = piped ? 0 : reading.total + size;
     }
-    for (size_t i = 0; i < replay->path_count; i++) {
-        int error = feed_file(replay, replay->paths[i], pipeline, &done, piped ? 0 : total);
-        first_error = first_error ? first_error : error;
-    }
-    return first_error;
+    pipeline_run(pipeline, read_some, &reading);
+    return reading.first_error;
 }

@@ -3,12 +3,13 @@ import pathlib
 import sys
 import tempfile
 
-from tests.bench import billing, calls, camel, credit, forwarding, replay
+from tests.bench import billing, calls, camel, credit, fast_path, forwarding, replay
 
 PARTS = {
     "replay": replay.compare,
     "lists": replay.long_lists,
     "veth": forwarding.over_veth,
+    "memif": fast_path.over_memif,
     "kafka": billing.to_kafka,
     "rate": billing.rating,
     "credit": credit.compare,
