@@ -143,7 +143,8 @@ static void name_if_dns(struct session *session, struct span datagram)
     uint8_t spare[HOST_MAX];
     struct span name = session->inspection->app_flow ? SPAN_NONE : dns_question(datagram, spare);
 
-    struct app app = name.len ? app_of_question(session->classifier->apps, name, session->server.address) : (struct app){0};
+    struct app app =
+        name.len ? app_of_question(session->classifier->apps, name, session->server.address) : (struct app){0};
 
     if (app.id)
         take_verdict(session, (struct app_verdict){.app = app});

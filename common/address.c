@@ -5,14 +5,6 @@
 
 #include "common/number.h"
 
-bool address_is_private(const struct address *address)
-{
-    if (!address_is_v4(address))
-        return (address->bytes[0] & 0xfe) == 0xfc;
-    uint32_t v4 = load_be32(address->bytes + ADDRESS_V4_OFFSET);
-    return v4 >> 24 == 10 || v4 >> 20 == 0xac1 || v4 >> 16 == 0xc0a8 || v4 >> 22 == 0x191;
-}
-
 int address_parse(struct span text, struct address *address)
 {
     char terminated[ADDRESS_TEXT_MAX];

@@ -63,7 +63,13 @@ static inline struct address address_loopback(void)
 }
 
 /* RFC 1918, RFC 6598 or unique local. */
-bool address_is_private(const struct address *address);
+static inline bool address_is_private(const struct address *address)
+{
+    if (!address_is_v4(address))
+        return (address->bytes[0] & 0xfe) == 0xfc;
+    uint32_t v4 = load_be32(address->bytes + ADDRESS_V4_OFFSET);
+    return (v4 >> 24 == 10) | (v4 >> 20 == 0xac1) | (v4 >> 16 == 0xc0a8) | (v4 >> 22 == 0x191);
+}
 int address_parse(struct span text, struct address *address);
 /* Writes fewer than ADDRESS_TEXT_MAX characters with no terminator, and returns their end. */
 char *address_format(char *out, const struct address *address);

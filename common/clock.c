@@ -45,9 +45,8 @@ static char *put_digits(char *out, uint64_t value, size_t width, char next)
     return out + width + 1;
 }
 
-char *clock_format(char *out, uint64_t time_us)
+static void put_minute(char *out, uint64_t time_us)
 {
-    time_us = min_u64(time_us, CLOCK_MAX_US);
     uint64_t days = time_us / DAY_US + DAYS_TO_1970;
     uint64_t in_era = days % DAYS_IN_400_YEARS;
     uint64_t year = (in_era - in_era / 1460 + in_era / 36524 - in_era / 146096) / 365;
@@ -58,7 +57,21 @@ char *clock_format(char *out, uint64_t time_us)
     out = put_digits(out, (month + 2) % 12 + 1, 2, '-');
     out = put_digits(out, in_year - (153 * month + 2) / 5 + 1, 2, 'T');
     out = put_digits(out, time_us / HOUR_US % 24, 2, ':');
-    out = put_digits(out, time_us / MINUTE_US % 60, 2, ':');
+    put_digits(out, time_us / MINUTE_US % 60, 2, ':');
+}
+
+char *clock_format(char *out, uint64_t time_us)
+{
+    static _Thread_local struct {
+        uint64_t number;
+        char text[sizeof "2026-01-31T12:00:" - 1];
+    } minute = {UINT64_MAX, ""};
+
+    time_us = min_u64(time_us, CLOCK_MAX_US);
+    if (time_us / MINUTE_US != minute.number)
+        put_minute(minute.text, time_us);
+    minute.number = time_us / MINUTE_US;
+    out = mempcpy(out, minute.text, sizeof minute.text);
     out = put_digits(out, time_us / SECOND_US % 60, 2, '.');
     return put_digits(out, time_us % SECOND_US, 6, 'Z');
 }

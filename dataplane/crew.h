@@ -1,4 +1,5 @@
-/* Software dispatch on a live link: engines on threads of their own, each fed the packets of its subscribers by one thread. */
+/* Software dispatch on a live link: engines on threads of their own, each fed the packets of its subscribers by one
+ * thread. */
 #pragma once
 
 #include "dataplane/engine/engine.h"

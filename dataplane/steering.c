@@ -52,7 +52,8 @@ size_t steering_choose(struct steering *steering, const struct packet *packet)
                    ? weigh_end(steering, packet, &ends[0]) - weigh_end(steering, packet, &ends[1])
                : packet->side == UP ? 1
                                     : -1;
-    uint32_t number = lead ? spread(ends[lead < 0]) : spread(ends[0]) + spread(ends[1]);
+    /* With no branch, since the direction cannot be predicted. */
+    uint32_t number = spread(ends[0]) * (lead >= 0) + spread(ends[1]) * (lead <= 0);
 
     return (uint64_t)number * steering->workers >> 32;
 }

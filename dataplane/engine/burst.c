@@ -7,6 +7,7 @@
 #define FLOW_UNUSUAL (FLOW_TIMED | FLOW_RESET | FLOW_BOTH_FINS)
 /* In packets. */
 #define STAGE_LEAD ((size_t)8)
+#define PAYLOAD_PREFETCHED 384
 #define TCP_UNUSUAL (TCP_FLAG_SYN | TCP_FLAG_FIN | TCP_FLAG_RST)
 
 static struct flow *admit(struct engine *engine, const struct packet *packet, uint32_t hash, unsigned *direction)
@@ -89,12 +90,14 @@ static inline bool is_next_in_line(const struct engine *engine, const struct flo
                                                                            flow->state & FLOW_SEQ_KNOWN << direction));
 }
 
-static inline bool passes_gate(const struct engine *engine, const struct flow *flow, const struct meter *meter, uint32_t bytes, unsigned direction)
+static inline bool passes_gate(const struct engine *engine, const struct flow *flow, const struct meter *meter,
+                               uint32_t bytes, unsigned direction)
 {
     unsigned steady = meter == &flow->first ? flow->state >> FLOW_STEADY_SHIFT : 0;
 
     return steady == STEADY_UNMETERED ||
-           (steady && credit_take_quickly(&engine->options.credit->slots[engine->credit_slots[flow->binding]], steady - 1, bytes, direction, engine->clock_us));
+           (steady && credit_take_quickly(&engine->options.credit->slots[engine->credit_slots[flow->binding]],
+                                          steady - 1, bytes, direction, engine->clock_us));
 }
 
 /* Does what count_packet() would for the ordinary packet of a known flow. For any other it does nothing, and is false.
@@ -128,10 +131,13 @@ static inline void prefetch_beyond(const struct engine *engine, const struct flo
 
     if (flow->state & FLOW_GATED)
         __builtin_prefetch(&engine->credit_slots[flow->binding]);
-    if (flow->state & FLOW_INSPECTING && packet->payload_len) {
+    /* The ports nearly always tell the direction. */
+    if (flow_wants(flow, packet, flow->ports[UP] != packet->ports[0])) {
         __builtin_prefetch(&flow->first.label, 1);
         __builtin_prefetch(heap_at(buffers, flow->inspector), 1);
-        __builtin_prefetch(packet->ip.data + packet->payload_at);
+        __builtin_prefetch(footprint_of(engine, flow->binding, &flow->addresses[UP]), 1);
+        for (size_t at = 0; at < min_size(packet->payload_len, PAYLOAD_PREFETCHED); at += CACHE_LINE)
+            __builtin_prefetch(packet->ip.data + packet->payload_at + at);
     }
     if (flow->holes)
         __builtin_prefetch(heap_at(buffers, flow->holes), 1);

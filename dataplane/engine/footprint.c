@@ -39,7 +39,8 @@ struct footprint *footprint_of(const struct engine *engine, uint32_t binding, co
 
     if (binding)
         return &footprints->items[binding];
-    uint64_t hash = address_is_v4(address) ? load_be32(address->bytes + ADDRESS_V4_OFFSET) : hash_add(engine->hash_keys[0], address->words[0]);
+    uint64_t hash = address_is_v4(address) ? load_be32(address->bytes + ADDRESS_V4_OFFSET)
+                                           : hash_add(engine->hash_keys[0], address->words[0]);
     return &footprints->items[footprints->first_stranger + (hash & footprints->stranger_mask)];
 }
 
@@ -63,15 +64,17 @@ static bool has_time_for(const struct engine *engine, struct footprint *footprin
 
 static bool has_memory_for(const struct engine *engine, const struct footprint *footprint)
 {
-    return !(engine->options.is_live || is_half_full(&engine->classifier.buffers) || is_half_full(&engine->classifier.names)) || footprint->memory <= engine->limits->subscriber.memory;
+    return !(engine->options.is_live || is_half_full(&engine->classifier.buffers) ||
+             is_half_full(&engine->classifier.names)) ||
+           footprint->memory <= engine->limits->subscriber.memory;
 }
 
 bool footprint_allows_flow(const struct engine *engine, struct footprint *footprint)
 {
     bool is_live = engine->options.is_live;
 
-    if (footprint->flows >= engine->limits->subscriber.flows &&
-        (is_live || engine->flows.used > engine->flows.capacity / 2))
+    if ((is_live || engine->flows.used > engine->flows.capacity / 2) &&
+        footprint->flows >= engine->limits->subscriber.flows)
         return false;
     return has_memory_for(engine, footprint) && (!is_live || has_time_for(engine, footprint));
 }

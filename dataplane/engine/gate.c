@@ -240,7 +240,8 @@ static unsigned steady_state(const struct meter *meter)
 
     if (!(meter->label.flags & LABEL_ONLINE))
         return quota == UNMETERED ? STEADY_UNMETERED : 0;
-    return quota < STEADY_UNMETERED && service && service->mode == MODE_VOLUME && !service->free_retransmissions ? quota : 0;
+    return quota < STEADY_UNMETERED && service && service->mode == MODE_VOLUME && !service->free_retransmissions ? quota
+                                                                                                                 : 0;
 }
 
 static void pass_or_refuse(struct engine *engine, struct flow *flow, const struct packet *packet, struct charge *charge)
@@ -282,5 +283,6 @@ static void pass_or_refuse(struct engine *engine, struct flow *flow, const struc
 void gate_packet(struct engine *engine, struct flow *flow, const struct packet *packet, struct charge *charge)
 {
     pass_or_refuse(engine, flow, packet, charge);
-    flow->state = (uint16_t)((flow->state & ((1u << FLOW_STEADY_SHIFT) - 1)) | steady_state(&flow->first) << FLOW_STEADY_SHIFT);
+    flow->state =
+        (uint16_t)((flow->state & ((1u << FLOW_STEADY_SHIFT) - 1)) | steady_state(&flow->first) << FLOW_STEADY_SHIFT);
 }

@@ -42,9 +42,13 @@ static void add_hole(struct engine *engine, struct flow *flow, unsigned directio
 {
     struct heap *buffers = &engine->classifier.buffers;
 
-    if (!flow->holes && !(flow->holes = heap_take_zeroed(buffers, sizeof(struct holes))))
+    bool is_first = !flow->holes;
+
+    if (is_first && !(flow->holes = heap_take(buffers, sizeof(struct holes))))
         return;
     struct holes *holes = heap_at(buffers, flow->holes);
+    if (is_first)
+        holes->count[UP] = holes->count[DOWN] = 0;
     if (holes->count[direction] == HOLES_MAX)
         remove_hole(holes, direction, 0);
     holes->of[direction][holes->count[direction]++] = hole;

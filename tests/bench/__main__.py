@@ -3,10 +3,11 @@ import pathlib
 import sys
 import tempfile
 
-from tests.bench import billing, calls, camel, credit, fast_path, forwarding, replay
+from tests.bench import agreement, billing, calls, camel, credit, fast_path, forwarding, replay
 
 PARTS = {
     "replay": replay.compare,
+    "names": agreement.names,
     "lists": replay.long_lists,
     "veth": forwarding.over_veth,
     "memif": fast_path.over_memif,

@@ -61,7 +61,8 @@ def compare(both, size):
 def start_testpmd(processes, path):
     placement = f"--lcores=0@{cores()[0]},1@{cores()[0]}"
     options = ["--", "--forward-mode=io", "--total-num-mbufs=16384", "--burst=64"]
-    return processes.start(*TESTPMD, placement, *(f"--vdev={d}" for d in devices(path)), *options, stdin=subprocess.PIPE)
+    command = ["stdbuf", "-oL", *TESTPMD, placement, *(f"--vdev={device}" for device in devices(path)), *options]
+    return processes.start(*command, stdin=subprocess.PIPE).wait_for("Checking link statuses")
 
 
 def measure_cases(ours, theirs, capture):
@@ -118,7 +119,12 @@ def over_memif(scratch):
     print(f"  new TLS flows a second: {MANY[0] / figures['opening'].seconds:,.0f}")
     print("  latency added: {:.2f} us at p50, {:.2f} us at p99.9".format(*figures["latency"]))
     for case, target in ((FEW, 0.5), (MANY, 0.3)):
-        verdict(f"share of dpdk-testpmd with {case[0]:,} flows", f"{shares[case]:.0%}", shares[case] >= target, f"{target:.0%}")
+        verdict(
+            f"share of dpdk-testpmd with {case[0]:,} flows",
+            f"{shares[case]:.0%}",
+            shares[case] >= target,
+            f"{target:.0%}",
+        )
     growth = max(shares[a] / shares[b] for a, b in zip(STEPS, STEPS[1:])) - 1
     verdict("most time added by ten times the flows or subscribers", f"{growth:.0%}", growth <= 0.5, "50%")
     verdict("bytes for each flow", f"{figures['flow bytes']:.0f}", figures["flow bytes"] <= 256, "256")

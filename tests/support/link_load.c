@@ -322,7 +322,7 @@ static bool start_port(uint16_t port)
         rte_eth_rx_queue_setup(port, 0, 1024, 0, NULL, load.pool) || rte_eth_tx_queue_setup(port, 0, 1024, 0, NULL) ||
         rte_eth_dev_start(port))
         return false;
-    for (unsigned tries = 0; tries < 100 && !rte_eth_link_get_nowait(port, &link) && !link.link_status; tries++)
+    for (unsigned tries = 0; tries < 1000 && !rte_eth_link_get_nowait(port, &link) && !link.link_status; tries++)
         clock_sleep(10 * MILLISECOND_US);
     return link.link_status;
 }

@@ -8,7 +8,7 @@ import struct
 import subprocess
 
 from tests.support.online import Online
-from tests.support.product import BUILD, TOLLGATE, wait_for
+from tests.support.product import BUILD, TOLLGATE
 
 FIRST_ADDRESS = 0x0A400000
 FIRST_MSISDN = 447800000000
@@ -27,13 +27,9 @@ def devices(path):
 
 class Generator:
     def __init__(self, path):
-        wait_for(path.exists, "the memif socket")
         command = [BUILD / "tests" / "link_load", path, str(cores()[1])]
-        def connects():
-            self.process = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True)
-            return self.process.stdout.readline()
-
-        wait_for(connects, "the memif ports")
+        self.process = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True)
+        assert self.process.stdout.readline(), "the generator cannot connect"
 
     def ask(self, *words):
         print(*words, file=self.process.stdin, flush=True)
