@@ -11,7 +11,7 @@ add_project_arguments('-fvisibility=hidden', '-D_GNU_SOURCE', '-Wconversion', '-
 root = include_directories('.')
 
 libraries = [cc.find_library('csv'), cc.find_library('resolv'), dependency('threads')]
-foreach name : ['jansson', 'libgcrypt', 'libhs', 'libndpi', 'libpcap', 'libzstd', 'rdkafka', 'sqlite3', 'yaml-0.1', 'zlib']
+foreach name : ['jansson', 'libgcrypt', 'libhs', 'libndpi', 'libpcap', 'libpq', 'libzstd', 'rdkafka', 'sqlite3', 'yaml-0.1', 'zlib']
   libraries += dependency(name, include_type: 'system')
 endforeach
 
@@ -32,8 +32,17 @@ subdir('cli')
 tollgate = executable('tollgate', cli_sources, tollgate_sources, dependencies: core, install: true)
 
 dpdk = dependency('libdpdk', required: get_option('inline'), include_type: 'system')
-if dpdk.found()
-  executable('tollgate-inline', cli_sources, inline_sources, dpdk_sources, dependencies: [core, dpdk], install: true)
+bpf = dependency('libbpf', required: get_option('inline'), include_type: 'system')
+clang = find_program('clang', required: get_option('inline'))
+if dpdk.found() and bpf.found() and clang.found()
+  multiarch = run_command(cc.cmd_array(), '-print-multiarch', check: false).stdout().strip()
+  program = custom_target('bypass program', input: 'dataplane/bpf/program.c', output: 'bypass.bpf', depfile: 'bypass.d',
+    command: [clang, '-target', 'bpf', '-O2', '-g', '-Wall', '-Wextra', '-Wconversion', '-Werror', '-MD', '-MF', '@DEPFILE@',
+      '-fdebug-prefix-map=@0@=.'.format(meson.project_source_root()), '-I', meson.project_source_root(),
+      '-isystem', '/usr/include' / multiarch, '-c', '@INPUT@', '-o', '@OUTPUT@'])
+  embedded = custom_target('embedded bypass program', input: program, output: 'bypass_program.c', capture: true,
+    command: [files('dataplane/bpf/embed'), 'bypass_program', '@INPUT@'])
+  executable('tollgate-inline', cli_sources, inline_sources, dpdk_sources, embedded, dependencies: [core, dpdk, bpf], install: true)
 endif
 
 stacks = [cc.find_library('fdcore', required: get_option('signalling')),

@@ -221,12 +221,25 @@ static int delivery_close(struct sink *sink)
     return error;
 }
 
+static void delivery_tell(struct sink *sink, struct sink_place *place)
+{
+    struct spool_position end = spool_end(((struct delivery *)sink)->spool);
+
+    place->file = end.segment;
+    place->offset = end.offset;
+}
+
+static bool delivery_holds(struct sink *sink, const struct sink_place *place)
+{
+    return spool_had_grown_past(((struct delivery *)sink)->spool, (struct spool_position){place->file, place->offset});
+}
+
 int delivery_open(const struct delivery_options *options, struct sink **sink)
 {
     const struct records_settings *settings = options->settings;
     struct delivery *delivery = memory_alloc(sizeof *delivery);
 
-    delivery->sink = (struct sink){delivery_write, delivery_close};
+    delivery->sink = (struct sink){delivery_write, delivery_close, delivery_tell, delivery_holds};
     delivery->options = *options;
     delivery->synced_us = clock_monotonic_us();
     delivery->spool_directory = memory_format("%s/spool/%s", options->state_dir, options->role);

@@ -32,6 +32,13 @@ struct span record_subscriber(const struct record *record, struct address_text *
     return span_of(spare->text);
 }
 
+uint32_t record_node;
+
+char *record_format_id(char *out, const uint64_t id[2])
+{
+    return number_format_hex(number_format_hex(out, id[0] ^ (uint64_t)record_node << RECORD_NODE_SHIFT, 16), id[1], 16);
+}
+
 size_t record_encoded_max(const struct record *record)
 {
     return FIXED_PART_MAX + ESCAPED_BYTE_MAX * record_text_len(record);
@@ -207,8 +214,7 @@ static char *put_flags(char *out, unsigned flags)
 char *record_encode(char *out, const struct record *record)
 {
     out = number_format(span_put(out, SPAN("{\"v\":")), RECORD_VERSION);
-    out = number_format_hex(span_put(out, SPAN(",\"id\":\"")), record->id[0], 16);
-    out = number_format_hex(out, record->id[1], 16);
+    out = record_format_id(span_put(out, SPAN(",\"id\":\"")), record->id);
     out = span_put(out, SPAN("\",\"type\":\"data\""));
     out = put_time(KEY(out, "start"), record->start_us);
     out = put_time(KEY(out, "end"), record->end_us);

@@ -26,7 +26,9 @@ enum direction {
     X(SERVICE_CHANGE, "service_change") \
     X(PERIOD, "period")                 \
     X(END_OF_CAPTURE, "end_of_capture") \
-    X(SHUTDOWN, "shutdown")
+    X(SHUTDOWN, "shutdown")             \
+    X(CRASH, "crash")                   \
+    X(BYPASS, "bypass")
 
 enum cause {
 #define X(id, name) CAUSE_##id,
@@ -51,6 +53,10 @@ struct record {
     struct address subscriber_ip, server_ip;
     const struct service *service; /* this and the two names are NULL when unknown */
     const char *module, *app;
+    struct {
+        uint16_t service, app;
+        uint8_t module;
+    } numbers; /* of those three, by which another process can find them again */
     uint16_t subscriber_port, server_port;
     uint16_t status;
     uint16_t flags; /* enum flag */
@@ -83,6 +89,15 @@ static inline struct span record_url(const struct record *record)
 /* The MSISDN, else the IMSI, else the address, which is written into `spare`. */
 struct span record_subscriber(const struct record *record, struct address_text *spare);
 
+/* Above the time in the first half of an id, which leaves that room until the year 2112. */
+#define RECORD_NODE_SHIFT 52
+#define RECORD_NODE_MAX 4095
+
+/* The number that tells this process's ids from those of other nodes. Set it before any thread starts. */
+extern uint32_t record_node;
+
+/* Writes 32 digits with no terminator, and returns their end. */
+char *record_format_id(char *out, const uint64_t id[2]);
 /* The most that record_encode() can write for this record. */
 size_t record_encoded_max(const struct record *record);
 /* Writes one line of JSON with its newline, and returns the end. */

@@ -3,6 +3,7 @@
 #include <errno.h>
 #include <fcntl.h>
 #include <stdlib.h>
+#include <sys/stat.h>
 #include <unistd.h>
 
 #include "common/file.h"
@@ -35,6 +36,28 @@ static int file_sink_close(struct sink *sink)
     return error;
 }
 
+static void file_sink_tell(struct sink *sink, struct sink_place *place)
+{
+    struct stat status = {0};
+
+    fstat(((struct file_sink *)sink)->fd, &status);
+    place->file = status.st_ino;
+    place->offset = (uint64_t)status.st_size;
+}
+
+static bool file_sink_holds(struct sink *sink, const struct sink_place *place)
+{
+    struct file_sink *file = (struct file_sink *)sink;
+    struct sink_place now;
+
+    file_sink_tell(sink, &now);
+    if (now.file != place->file || now.offset <= place->offset)
+        return false;
+    if (now.offset < place->offset + place->len && ftruncate(file->fd, (off_t)place->offset) < 0)
+        log_errno("cannot cut an unfinished write off %s", file->name);
+    return now.offset >= place->offset + place->len;
+}
+
 int sink_open_file(const char *path, bool append, struct sink **sink)
 {
     bool is_stdout = !strcmp(path, "-");
@@ -43,7 +66,10 @@ int sink_open_file(const char *path, bool append, struct sink **sink)
     if (fd < 0)
         return fd;
     struct file_sink *file = memory_alloc(sizeof *file);
-    *file = (struct file_sink){{file_sink_write, file_sink_close}, is_stdout ? "standard output" : path, fd, 0};
+    *file = (struct file_sink){{file_sink_write, file_sink_close, file_sink_tell, file_sink_holds},
+                               is_stdout ? "standard output" : path,
+                               fd,
+                               0};
     *sink = &file->sink;
     return 0;
 }

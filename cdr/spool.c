@@ -37,6 +37,7 @@ struct spool {
     struct spool_position end; /* the appender's; an offset of 0 means that this segment has no file yet */
     struct spool_mark mark;    /* the reader's */
 
+    struct spool_position found_end; /* after the last entry that was there at the start */
     int append_fd;
     bool unsynced;
     int read_fd;
@@ -86,6 +87,8 @@ static int repair_tail(struct spool *spool, uint64_t segment)
     int found = 0;
     for (uint64_t at = end; !error && (found = spool_entry_find(fd, &at, &entry)) > 0; at = end)
         end = at + ENTRY_HEADER_LEN + entry.len;
+    if (end > SEGMENT_HEADER.len)
+        spool->found_end = (struct spool_position){segment, end};
     if (found < 0 || (!error && end < size && ftruncate(fd, (off_t)end) < 0)) {
         error = log_errno("cannot repair %s", path.text);
     } else if (!error && end < size) {
@@ -185,6 +188,26 @@ void spool_close(struct spool *spool)
         log_errno("cannot sync %s", spool->directory);
     }
     release(spool);
+}
+
+struct spool_position spool_end(const struct spool *spool)
+{
+    return spool->end;
+}
+
+bool spool_had_grown_past(const struct spool *spool, struct spool_position end)
+{
+    return spool->found_end.segment == end.segment ? spool->found_end.offset > end.offset
+                                                   : spool->found_end.segment > end.segment;
+}
+
+uint64_t spool_backlog(struct spool *spool)
+{
+    pthread_mutex_lock(&spool->mutex);
+    uint64_t delivered = spool->mark.position.offset;
+    pthread_mutex_unlock(&spool->mutex);
+    uint64_t size = spool->size;
+    return size - min_u64(size, delivered);
 }
 
 int spool_sync(struct spool *spool)

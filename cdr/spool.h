@@ -31,6 +31,10 @@ void spool_close(struct spool *spool);
 int spool_append(struct spool *spool, struct span entry);
 int spool_sync(struct spool *spool);
 
+struct spool_position spool_end(const struct spool *spool);
+/* Whether, when it was opened, it had an entry beyond this end. */
+bool spool_had_grown_past(const struct spool *spool, struct spool_position end);
+
 /* The reading thread. 1 with the entry after `*position`, which moves on; 0 when there is none yet; or an error. */
 int spool_read(struct spool *spool, struct spool_position *position, struct buffer *entry);
 struct spool_mark spool_mark(const struct spool *spool);
@@ -38,4 +42,5 @@ struct spool_mark spool_mark(const struct spool *spool);
 int spool_set_mark(struct spool *spool, const struct spool_mark *mark);
 
 /* Any thread. */
+uint64_t spool_backlog(struct spool *spool); /* bytes */
 bool spool_is_delivered(struct spool *spool);

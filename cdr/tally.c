@@ -44,6 +44,9 @@ void tally_add(struct tally *tally, const struct record *record)
     };
     struct address_text spare;
 
+    /* The bypass's frames are not among this run's. */
+    if (record->flags & FLAG_BYPASS)
+        return;
     usage_add(&tally->usage, &usage);
     tally->start_us = min_u64(tally->start_us, record->start_us);
     tally->end_us = max_u64(tally->end_us, record->end_us);

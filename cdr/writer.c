@@ -12,8 +12,9 @@
 
 struct writer {
     pthread_t thread;
-    struct ring *rings;
+    struct ring *rings[WRITER_RINGS_MAX];
     size_t ring_count;
+    struct writer_checkpoint *checkpoint;
     struct sink *sink;
     struct tally *tally;
     struct buffer lines;
@@ -21,9 +22,40 @@ struct writer {
     atomic_int error;
 };
 
+static void set_writing(struct writer_checkpoint *checkpoint, bool is_writing)
+{
+    atomic_signal_fence(memory_order_seq_cst);
+    checkpoint->is_writing = is_writing;
+    atomic_signal_fence(memory_order_seq_cst);
+}
+
+void writer_resolve(struct writer_checkpoint *checkpoint, struct ring *const *rings, size_t ring_count,
+                    struct sink *sink)
+{
+    bool was_written = checkpoint->is_writing && sink->holds(sink, &checkpoint->place);
+
+    for (size_t i = 0; i < ring_count && was_written; i++)
+        rings[i]->released = checkpoint->read_at[i];
+    set_writing(checkpoint, false);
+}
+
+/* Records stay in their rings until the sink has them. */
 static void flush(struct writer *writer)
 {
+    struct writer_checkpoint *checkpoint = writer->lines.len ? writer->checkpoint : NULL;
+
+    if (checkpoint) {
+        for (size_t i = 0; i < writer->ring_count; i++)
+            checkpoint->read_at[i] = writer->rings[i]->read_at;
+        writer->sink->tell(writer->sink, &checkpoint->place);
+        checkpoint->place.len = writer->lines.len;
+        set_writing(checkpoint, true);
+    }
     int error = writer->sink ? writer->sink->write(writer->sink, buffer_span(&writer->lines)) : 0;
+    for (size_t i = 0; i < writer->ring_count; i++)
+        ring_release(writer->rings[i]);
+    if (checkpoint)
+        set_writing(checkpoint, false);
 
     if (error && !writer->error)
         writer->error = error;
@@ -47,11 +79,13 @@ static bool take_turn(struct writer *writer, uint64_t *pause_us)
 {
     bool more = false;
 
-    for (struct ring *ring = writer->rings; ring < writer->rings + writer->ring_count; ring++) {
+    for (size_t i = 0; i < writer->ring_count; i++) {
+        struct ring *ring = writer->rings[i];
         size_t count = 0;
         for (const struct record *record; count < RECORDS_PER_TURN && (record = ring_next(ring)); count++)
             take(writer, record);
-        ring_release(ring);
+        if (!writer->sink)
+            ring_release(ring);
         more |= count == RECORDS_PER_TURN;
         if (count)
             *pause_us = PAUSE_SHORTEST_US;
@@ -75,11 +109,16 @@ static void *run(void *context)
     }
 }
 
-struct writer *writer_start(struct ring *rings, size_t ring_count, struct sink *sink, struct tally *tally)
+struct writer *writer_start(const struct writer_options *options)
 {
     struct writer *writer = memory_alloc(sizeof *writer);
 
-    *writer = (struct writer){.rings = rings, .ring_count = ring_count, .sink = sink, .tally = tally};
+    *writer = (struct writer){.ring_count = options->ring_count,
+                              .checkpoint = options->checkpoint,
+                              .sink = options->sink,
+                              .tally = options->tally};
+    for (size_t i = 0; i < options->ring_count; i++)
+        writer->rings[i] = options->rings[i];
     writer->thread = thread_start("writer", run, writer);
     return writer;
 }

@@ -12,10 +12,10 @@
 #define APP_PACKETS_MIDSTREAM_MAX 3
 #define MEMO_ENTRIES (1u << 19)
 
-void classifier_init(struct classifier *classifier, const struct port_map *ports, size_t names_size,
+void classifier_init(struct classifier *classifier, const struct port_map *ports, void *names, size_t names_size,
                      size_t buffers_size)
 {
-    heap_init(&classifier->names, names_size);
+    heap_init_in(&classifier->names, names, names_size);
     heap_init(&classifier->buffers, buffers_size);
     memo_init(&classifier->memo, MEMO_ENTRIES);
     classifier->apps = app_detector_create();

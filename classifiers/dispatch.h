@@ -15,7 +15,7 @@ struct inspection {
     bool app_known;
 };
 
-void classifier_init(struct classifier *classifier, const struct port_map *ports, size_t names_size,
+void classifier_init(struct classifier *classifier, const struct port_map *ports, void *names, size_t names_size,
                      size_t buffers_size);
 void classifier_free(struct classifier *classifier);
 

@@ -10,7 +10,7 @@ struct label_text label_read(const struct label *label, const struct heap *heap)
 
 void label_clear_text(struct label *label, struct heap *heap)
 {
-    heap_give(heap, label->text, (size_t)label->method_len + label->host_len + label->url_len);
+    heap_give(heap, label->text, label_text_len(label));
     label->text = label->url_len = label->method_len = label->host_len = 0;
 }
 

@@ -24,6 +24,11 @@ struct label {
     uint8_t module; /* enum module_id */
 };
 
+static inline size_t label_text_len(const struct label *label)
+{
+    return (size_t)label->method_len + label->host_len + label->url_len;
+}
+
 /* The URL is the concatenation of its parts. Any of these may point into the label's present text. */
 struct label_text {
     struct span method;

@@ -52,6 +52,7 @@ enum exit_status {
     X(CSV, "csv", 0, NULL, "print CSV")                                                                     \
     X(CONFIG, "config", 'c', "FILE", "the configuration")                                                   \
     X(STATE_DIR, "state-dir", 0, "DIR", "where the spool, records and ledger live")                         \
+    X(POSTGRES, "postgres", 0, "URL", "keep the ledger in this PostgreSQL database")                        \
     X(JSON, "json", 0, NULL, "print JSON")                                                                  \
     X(HELP, "help", 'h', NULL, "show this help")                                                            \
     X(VERSION, "version", 0, NULL, "show the version")
@@ -78,9 +79,10 @@ struct command {
 /* clang-format off */
 #define OWN_COMMANDS(X) \
     X(replay) X(up) X(status) X(check) X(explain) X(deliver) X(rate) X(report) X(account_add) X(account_show) \
-    X(account_list) X(account_topup) X(account_import) X(account_statement)
+    X(account_list) X(account_topup) X(account_import) X(account_statement) X(ledger_move)
+#define PORT_COMMANDS(X) X(inline) X(bypass_remove)
 #define SIGNALLING_COMMANDS(X) X(control) X(ocs) X(probe_credit) X(probe_enum) X(probe_sri) X(probe_ati) X(probe_camel)
-#define COMMANDS(X) X(inline) OWN_COMMANDS(X) SIGNALLING_COMMANDS(X)
+#define COMMANDS(X) PORT_COMMANDS(X) OWN_COMMANDS(X) SIGNALLING_COMMANDS(X)
 /* clang-format on */
 
 enum command_id {
@@ -91,6 +93,11 @@ enum command_id {
 };
 
 extern const struct command commands[COMMAND_COUNT];
+
+static inline bool command_needs_ports(enum command_id command)
+{
+    return command == COMMAND_inline || command == COMMAND_bypass_remove;
+}
 
 struct arguments {
     enum command_id command;

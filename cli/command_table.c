@@ -12,6 +12,13 @@ const struct command commands[COMMAND_COUNT] = {
                             OPTION(KAFKA),
                         "Forward and meter a live link",
                         "inline --access eth1 --network eth2 --state-dir /var/lib/tollgate"},
+    [COMMAND_bypass_remove] = {"bypass remove", "", 0, 0,
+                               OPTION(ACCESS) | OPTION(NETWORK) | OPTION(OUTPUT) | OPTION(KAFKA),
+                               "Stop forwarding while inline is not running, and record what has passed",
+                               "bypass remove --access eth1 --network eth2"},
+    [COMMAND_ledger_move] =
+        {"ledger move", "", 0, 0, OPTION(JSON), "Move the ledger from SQLite to PostgreSQL",
+         "ledger move --state-dir /var/lib/tollgate --postgres postgresql://tollgate@db.example/ledger"},
     [COMMAND_control] = {"control", "", 0, 0, 0, "Learn subscribers from RADIUS and get credit for them",
                          "control -c tollgate.yaml"},
     [COMMAND_ocs] = {"ocs", "", 0, 0, 0, "Serve Diameter credit control from the tariffs and the ledger",

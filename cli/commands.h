@@ -5,6 +5,5 @@
 #include "cli/table.h"
 
 #define X(name) command_fn run_##name;
-OWN_COMMANDS(X)
-SIGNALLING_COMMANDS(X)
+COMMANDS(X)
 #undef X

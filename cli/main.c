@@ -11,7 +11,7 @@ static int hand_over(const struct arguments *arguments)
 {
     char *self = realpath("/proc/self/exe", NULL);
     char *path = memory_format("%s/tollgate-%s", self ? dirname(self) : ".",
-                               arguments->command == COMMAND_inline ? "inline" : "signalling");
+                               command_needs_ports(arguments->command) ? "inline" : "signalling");
 
     execv(path, arguments->argv);
     log_errno("cannot start %s, which is built only where its libraries are installed (run: ./dev build)", path);

@@ -11,6 +11,7 @@ tollgate_sources = files(
   'check.c',
   'deliver.c',
   'explain.c',
+  'ledger.c',
   'main.c',
   'rate.c',
   'replay.c',
@@ -21,7 +22,10 @@ tollgate_sources = files(
 )
 
 inline_sources = files(
+  'bypass.c',
+  'inline.c',
   'inline_main.c',
+  'metering.c',
 )
 
 signalling_sources += files(

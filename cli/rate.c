@@ -59,9 +59,9 @@ static int rate_from_kafka(const struct arguments *arguments, const struct setti
     /* Several raters may share a state directory. The first stands for them in the status. */
     json_t *other = daemon_read_status(settings->state_dir, "rate");
     bool publishes =
-        !json_is_true(json_object_get(other, "running")) && !daemon_open(&daemon, settings->state_dir, "rate");
+        !json_is_true(json_object_get(other, "running")) && !daemon_open(&daemon, &settings->daemon, "rate");
     json_decref(other);
-    daemon_say_ready();
+    error = daemon_become_ready(&settings->daemon, -1);
     while (!error && !stopping && !(drains && consumer_has_caught_up(consumer))) {
         int count = consumer_read(consumer, RATER_BATCH_MAX, rater_add, rater);
         error = count < 0 ? count : rater_commit(rater);

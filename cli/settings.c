@@ -15,6 +15,8 @@
 
 static const struct config_field fields[] = {
     {CONFIG_FIELD(struct settings, state_dir, config_path)},
+    {CONFIG_FIELD(struct settings, node, config_u32), .max = RECORD_NODE_MAX},
+    {"user", config_string, .offset = offsetof(struct settings, daemon.user)},
     SECTION("inline", proxy, inline_fields),
     SECTION("flows", engine.flows, flow_fields),
     {"ports", port_map_read, .offset = offsetof(struct settings, engine.ports)},
@@ -75,6 +77,9 @@ static int apply_options(const struct arguments *arguments, struct settings *set
     uint64_t workers = arguments->command == COMMAND_inline ? settings->proxy.workers : 1;
 
     override(&settings->state_dir, values[OPTION_STATE_DIR]);
+    override(&settings->ledger.postgres, values[OPTION_POSTGRES]     ? values[OPTION_POSTGRES]
+                                         : settings->ledger.postgres ? NULL
+                                                                     : getenv(POSTGRES_VARIABLE));
     override(&settings->proxy.access, values[OPTION_ACCESS]);
     override(&settings->proxy.network, values[OPTION_NETWORK]);
     override(&settings->records.kafka.brokers, values[OPTION_KAFKA]);
@@ -111,6 +116,9 @@ struct settings *settings_load(const struct arguments *arguments)
         return NULL;
     }
     settings->camel.currency = settings->ledger.currency;
+    settings->daemon.state_dir = settings->state_dir;
+    settings->daemon.records_dir = settings->records.directory;
+    settings->daemon.config = path;
     return settings;
 }
 
@@ -148,6 +156,7 @@ int settings_record_files(const struct arguments *arguments, const struct settin
 int settings_run(const struct arguments *arguments, command_fn *run)
 {
     struct settings *settings = settings_load(arguments);
+    record_node = settings ? settings->node : 0;
     int status = settings ? run(arguments, settings) : EXIT_USAGE;
 
     if ((fflush(stdout) || ferror(stdout)) && !status) {

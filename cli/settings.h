@@ -3,6 +3,7 @@
 
 #include "cdr/settings.h"
 #include "cli/command.h"
+#include "common/daemon.h"
 #include "control/access/settings.h"
 #include "control/calls/plan.h"
 #include "control/calls/settings.h"
@@ -15,6 +16,8 @@
 
 struct settings {
     const char *state_dir;
+    uint32_t node;
+    struct daemon_settings daemon;
     struct engine_settings engine;
     struct inline_settings proxy;
     struct records_settings records;
@@ -38,6 +41,8 @@ struct settings {
 struct settings *settings_load(const struct arguments *arguments);
 void settings_free(struct settings *settings);
 
+/* Stands in for ledger.postgres, so that a password need not be in the configuration. */
+#define POSTGRES_VARIABLE "TOLLGATE_POSTGRES"
 #define ROLE_COUNT 4
 /* The commands that run as daemons, in the order they start. */
 extern const enum command_id roles[ROLE_COUNT];

@@ -13,7 +13,7 @@ int run_ocs(const struct arguments *arguments, const struct settings *settings)
     if (!settings->ocs.diameter.identity)
         return command_misuse(arguments, "the configuration (-c FILE) needs an ocs section; examples/lab has one");
     pricing_prepare(&settings->pricing);
-    if (daemon_open(&daemon, settings->state_dir, "ocs") < 0)
+    if (daemon_open(&daemon, &settings->daemon, "ocs") < 0)
         return EXIT_FAILED;
     int error = ledger_open(&settings->ledger, settings->state_dir, &ocs.ledger);
     if (!error) {
@@ -37,7 +37,7 @@ int run_control(const struct arguments *arguments, const struct settings *settin
         return command_misuse(arguments, "the calls section needs a numbers section; examples/lab has one");
     if (settings->camel.partners.count && (!settings->ss7.global_title || !settings->calls.sip.trusted.count))
         return command_misuse(arguments, "the camel section needs an ss7 and a calls section; examples/lab has them");
-    if (daemon_open(&daemon, settings->state_dir, "control") < 0)
+    if (daemon_open(&daemon, &settings->daemon, "control") < 0)
         return EXIT_FAILED;
     int error = control_run(&(struct control_options){&settings->control,
                                                       &settings->engine.radius,
@@ -71,6 +71,7 @@ int main(int argc, char **argv)
     if (arguments.command == COMMAND_ocs || arguments.command == COMMAND_control)
         daemon_block_signals();
     struct settings *settings = settings_load(&arguments);
+    record_node = settings ? settings->node : 0;
     int status = settings ? runners[arguments.command](&arguments, settings) : EXIT_USAGE;
     /* freeDiameter's threads may still be using the settings and the libraries. */
     _exit(fflush(stdout) ? EXIT_FAILED : status);

@@ -28,7 +28,7 @@ struct child {
 };
 
 struct family {
-    const char *config, *state_dir;
+    const char *config, *state_dir, *postgres;
     struct child children[ROLE_COUNT];
     size_t count;
 };
@@ -49,7 +49,8 @@ static int start(const struct family *family, struct child *child)
         prctl(PR_SET_PDEATHSIG, SIGTERM);
         sigprocmask(SIG_SETMASK, &none, NULL);
         dup2(ends[1], STDERR_FILENO);
-        execl("/proc/self/exe", "tollgate", child->role, "-c", family->config, "--state-dir", family->state_dir, NULL);
+        execl("/proc/self/exe", "tollgate", child->role, "-c", family->config, "--state-dir", family->state_dir,
+              family->postgres ? "--postgres" : NULL, family->postgres, NULL);
         _exit(EXIT_FAILED);
     }
     close(ends[1]);
@@ -148,7 +149,8 @@ static bool stop(struct family *family, struct child *child)
 
 int run_up(const struct arguments *arguments, const struct settings *settings)
 {
-    struct family family = {arguments->values[OPTION_CONFIG], settings->state_dir, .count = 0};
+    struct family family = {arguments->values[OPTION_CONFIG], settings->state_dir, arguments->values[OPTION_POSTGRES],
+                            .count = 0};
 
     for (size_t i = 0; i < ROLE_COUNT; i++)
         if (settings_have_role(settings, roles[i]))

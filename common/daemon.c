@@ -9,7 +9,9 @@
 
 #include "common/clock.h"
 #include "common/file.h"
+#include "common/json.h"
 #include "common/log.h"
+#include "common/privileges.h"
 
 #define PUBLISH_EVERY_US (250 * MILLISECOND_US)
 
@@ -44,13 +46,14 @@ bool daemon_is_told_to_stop(void)
     return signal == SIGINT || signal == SIGTERM;
 }
 
-int daemon_open(struct daemon *daemon, const char *state_dir, const char *role)
+int daemon_open(struct daemon *daemon, const struct daemon_settings *settings, const char *role)
 {
+    const char *state_dir = settings->state_dir;
     char *directory = memory_format("%s/run", state_dir);
     char *lock = memory_format("%s/%s.lock", directory, role);
     int error = file_make_directory(directory);
 
-    *daemon = (struct daemon){memory_format("%s/%s.json", directory, role), -1, clock_now_us(), 0};
+    *daemon = (struct daemon){settings, memory_format("%s/%s.json", directory, role), -1, clock_now_us(), 0};
     if (!error && (daemon->lock_fd = open(lock, O_RDWR | O_CREAT | O_CLOEXEC, 0600)) < 0)
         error = log_errno("cannot open %s", lock);
     if (!error && fcntl(daemon->lock_fd, F_OFD_SETLK, &(struct flock){.l_type = F_WRLCK}) < 0)
@@ -75,6 +78,16 @@ void daemon_say_ready(void)
     fputs("ready\n", stderr);
 }
 
+int daemon_become_ready(const struct daemon_settings *settings, int file)
+{
+    int error = privileges_drop(
+        &(struct privileges){settings->user, {settings->state_dir, settings->records_dir}, settings->config, file});
+
+    if (!error)
+        daemon_say_ready();
+    return error;
+}
+
 bool daemon_status_is_due(const struct daemon *daemon)
 {
     return clock_monotonic_us() - daemon->published_us >= PUBLISH_EVERY_US;
@@ -89,7 +102,14 @@ void daemon_publish(struct daemon *daemon, json_t *status)
 
     json_object_update_new(whole, status);
     /* Removing it first spares the sync that ext4 does when a rename replaces a file. */
-    if (!json_dump_file(whole, draft, 0) && (!unlink(daemon->status_path) || errno == ENOENT))
+    int fd = open(draft, O_WRONLY | O_CREAT | O_TRUNC | O_NOFOLLOW | O_CLOEXEC, 0600);
+    struct buffer text = {0};
+    json_append(whole, &text);
+    bool is_written = fd >= 0 && !file_write(fd, buffer_span(&text));
+    buffer_free(&text);
+    if (fd >= 0)
+        close(fd);
+    if (is_written && (!unlink(daemon->status_path) || errno == ENOENT))
         rename(draft, daemon->status_path);
     daemon->published_us = clock_monotonic_us();
     json_decref(whole);

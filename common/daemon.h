@@ -3,7 +3,14 @@
 
 #include "common/json.h"
 
+struct daemon_settings {
+    const char *state_dir;
+    const char *user; /* this and the next two may be NULL */
+    const char *records_dir, *config;
+};
+
 struct daemon {
+    const struct daemon_settings *settings;
     char *status_path;
     int lock_fd;
     uint64_t started_us, published_us;
@@ -16,8 +23,11 @@ int daemon_take_signal(uint64_t wait_us);
 bool daemon_is_told_to_stop(void);
 
 /* Fails when this role runs already with this state directory. */
-int daemon_open(struct daemon *daemon, const char *state_dir, const char *role);
+int daemon_open(struct daemon *daemon, const struct daemon_settings *settings, const char *role);
 void daemon_close(struct daemon *daemon);
+/* Once its ports are open: drops its privileges and says so. `file` is one outside its directories that it owns, or -1.
+ */
+int daemon_become_ready(const struct daemon_settings *settings, int file);
 void daemon_say_ready(void);
 bool daemon_status_is_due(const struct daemon *daemon);
 /* Writes DIR/run/ROLE.json, and releases `status`. */

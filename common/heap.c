@@ -4,15 +4,22 @@
 
 #include "common/memory.h"
 
+void heap_init_in(struct heap *heap, void *memory, size_t size)
+{
+    *heap = (struct heap){
+        .base = memory ? memory : memory_map(size), .size = size, .top = CACHE_LINE, .is_borrowed = memory};
+}
+
 void heap_init(struct heap *heap, size_t size)
 {
-    *heap = (struct heap){.base = memory_map(size), .size = size, .top = CACHE_LINE};
+    heap_init_in(heap, NULL, size);
 }
 
 void heap_free(struct heap *heap)
 {
     ASAN_UNPOISON_MEMORY_REGION(heap->base, heap->top);
-    memory_unmap(heap->base, heap->size);
+    if (!heap->is_borrowed)
+        memory_unmap(heap->base, heap->size);
 }
 
 /* Classes run 32, 48, 64, 96, 128, 192 and so on. */

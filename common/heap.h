@@ -16,10 +16,13 @@ struct heap {
     size_t top;
     size_t used;
     uint64_t refusals;
+    bool is_borrowed;
     uint32_t first_free[HEAP_CLASSES];
 };
 
 void heap_init(struct heap *heap, size_t size);
+/* In the caller's memory, or in its own when that is NULL. */
+void heap_init_in(struct heap *heap, void *memory, size_t size);
 void heap_free(struct heap *heap);
 /* A block with arbitrary contents, or 0 when there is no room. */
 uint32_t heap_take(struct heap *heap, size_t size);

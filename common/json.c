@@ -75,3 +75,14 @@ void json_set_text(json_t *object, const char *key, const char *text)
     if (text && *text)
         json_object_set_new(object, key, json_text(span_of(text)));
 }
+
+static int append(const char *text, size_t len, void *out)
+{
+    buffer_append(out, (struct span){(const uint8_t *)text, len});
+    return 0;
+}
+
+void json_append(const json_t *value, struct buffer *out)
+{
+    json_dump_callback(value, append, out, JSON_COMPACT | JSON_ENCODE_ANY);
+}

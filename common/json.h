@@ -3,6 +3,7 @@
 
 #include <jansson.h>
 
+#include "common/memory.h"
 #include "common/span.h"
 
 /* A string that is also safe on a terminal: control characters and bytes that are not UTF-8 become %XX. */
@@ -21,6 +22,9 @@ json_t *json_set_counts(json_t *object, const struct json_named_count *counts);
 
 /* Writes it indented, with a newline, and releases it. `-` is standard output. */
 int json_write_new(json_t *value, const char *path);
+
+/* On one line, with no newline. */
+void json_append(const json_t *value, struct buffer *out);
 
 /* A member's value; "" or 0 when it is absent. */
 const char *json_get_text(const json_t *object, const char *key);

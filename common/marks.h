@@ -13,7 +13,8 @@
     X(REPEATED_MESSAGE, "repeated_message")                     \
     /* From here on they are in records only, not in labels. */ \
     X(CALL_MEDIA, "call_media")                                 \
-    X(LIMITED, "limited")
+    X(LIMITED, "limited")                                       \
+    X(BYPASS, "bypass")
 
 enum flag_bit {
 #define X(id, name) FLAG_BIT_##id,

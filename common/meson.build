@@ -21,6 +21,7 @@ sources += files(
   'names.c',
   'number.c',
   'pool.c',
+  'privileges.c',
   'ring.c',
   'sheet.c',
   'socket.c',

@@ -2,14 +2,21 @@
 
 #include "common/memory.h"
 
+void pool_init_in(struct pool *pool, void *memory, uint32_t capacity, size_t item_size)
+{
+    *pool = (struct pool){memory ? memory : memory_map(((size_t)capacity + 1) * item_size), item_size, capacity,
+                          .is_borrowed = memory};
+}
+
 void pool_init(struct pool *pool, uint32_t capacity, size_t item_size)
 {
-    *pool = (struct pool){memory_map(((size_t)capacity + 1) * item_size), item_size, capacity, 0, 0, 0};
+    pool_init_in(pool, NULL, capacity, item_size);
 }
 
 void pool_free(struct pool *pool)
 {
-    memory_unmap(pool->items, ((size_t)pool->capacity + 1) * pool->item_size);
+    if (!pool->is_borrowed)
+        memory_unmap(pool->items, ((size_t)pool->capacity + 1) * pool->item_size);
 }
 
 uint32_t pool_take(struct pool *pool)

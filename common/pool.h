@@ -10,9 +10,12 @@ struct pool {
     uint32_t highest; /* no item above this was ever handed out */
     uint32_t first_free;
     uint32_t used;
+    bool is_borrowed;
 };
 
 void pool_init(struct pool *pool, uint32_t capacity, size_t item_size);
+/* In the caller's memory, which has room for one item more; or in its own when that is NULL. */
+void pool_init_in(struct pool *pool, void *memory, uint32_t capacity, size_t item_size);
 void pool_free(struct pool *pool);
 /* An item with arbitrary contents, or 0 when all are in use. */
 uint32_t pool_take(struct pool *pool);

@@ -58,10 +58,8 @@ static int take_turn(struct control *control)
     if (control->bearers.has_new_inline)
         calls_announce_media(&control->calls);
     control->bearers.has_new_inline = false;
-    if (control->sink)
-        calls_flush(&control->calls);
     gy_flush(&control->bearers.gy);
-    if (store_commit(&control->store) < 0)
+    if ((control->sink && calls_flush(&control->calls) < 0) || store_commit(&control->store) < 0)
         return log_fail(-EIO, "control cannot go on without its state on disk");
     for (size_t i = 0; i < control->to_diameter.count; i++)
         diameter_send(control->to_diameter.items[i].pointer);
@@ -92,7 +90,7 @@ static int serve(struct control *control, struct daemon *daemon)
          !diameter_server_is_open(0) && clock_monotonic_us() < until_us;)
         clock_sleep(2 * MILLISECOND_US);
     publish(control, daemon);
-    daemon_say_ready();
+    error = daemon_become_ready(daemon->settings, -1);
     while (!error && !daemon_is_told_to_stop()) {
         error = take_turn(control);
         if (daemon_status_is_due(daemon))
@@ -124,7 +122,8 @@ static int open_calls(struct control *control, const struct control_options *opt
                                                       control->sink,
                                                       &control->to_diameter,
                                                       {options->calls->media_kbps, &control->bearers.subscribers,
-                                                       bearers_tell_inline, &control->bearers}});
+                                                       bearers_tell_inline, &control->bearers},
+                                                      options->state_dir});
 }
 
 int control_run(const struct control_options *options, struct daemon *daemon)
@@ -134,7 +133,7 @@ int control_run(const struct control_options *options, struct daemon *daemon)
 
     loop_init(&control.loop);
     mailbox_init(&control.inbox);
-    int error = store_open(&control.store, options->state_dir);
+    int error = store_open(&control.store, options->state_dir, "control.sqlite", true);
     if (!error) {
         error = bearers_open(&control.bearers,
                              &(struct bearers_options){options->settings, options->radius, options->subscribers,

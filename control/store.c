@@ -10,14 +10,16 @@ static const char *const steps[] = {
     "WITHOUT ROWID",
 };
 
-int store_open(struct store *store, const char *state_dir)
+int store_open(struct store *store, const char *state_dir, const char *name, bool is_durable)
 {
-    char *path = memory_format("%s/control.sqlite", state_dir);
+    char *path = memory_format("%s/%s", state_dir, name);
     int error = db_open_sqlite(path, &store->db);
 
     free(path);
     if (error)
         return error;
+    if (!is_durable)
+        store->db->driver->script(store->db, "PRAGMA synchronous = NORMAL");
     store->db->driver->begin(store->db, true);
     int version = schema_migrate(store->db, steps, COUNT_OF(steps));
     error = store->db->driver->end(store->db, version >= 0);

@@ -1,5 +1,6 @@
 sources += files(
   'credit/agent.c',
+  'credit/clerk.c',
   'credit/quota.c',
   'credit/redirect.c',
   'credit/table.c',
@@ -7,6 +8,7 @@ sources += files(
   'dpdk/settings.c',
   'engine/aggregate.c',
   'engine/burst.c',
+  'engine/bypassed.c',
   'engine/decode_ip.c',
   'engine/decode_link.c',
   'engine/defrag.c',
@@ -20,13 +22,16 @@ sources += files(
   'engine/meter.c',
   'engine/reassembly.c',
   'engine/remote.c',
+  'engine/salvage.c',
   'engine/settings.c',
   'engine/sides.c',
   'engine/subscriber_file.c',
   'engine/tcp.c',
+  'engine/vault.c',
   'engine/verdict.c',
   'engine/visit.c',
   'pipeline.c',
+  'recovery.c',
   'replay/capture.c',
   'replay/filter.c',
   'replay/replay.c',
@@ -42,6 +47,7 @@ sources += files(
 )
 
 dpdk_sources = files(
+  'bpf/bypass.c',
   'dpdk/interface.c',
   'dpdk/lane.c',
   'dpdk/port.c',

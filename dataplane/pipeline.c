@@ -8,7 +8,7 @@ struct pipeline {
     size_t workers, lanes;
     struct intake *intakes[WORKERS_MAX];
     struct engine *engines[WORKERS_MAX];
-    struct ring rings[WORKERS_MAX];
+    struct ring own_rings[WORKERS_MAX];
     struct crew *crew; /* this and the next are NULL when the lanes run the engines */
     struct shifts *shifts;
     struct writer *writer;
@@ -24,11 +24,16 @@ struct pipeline *pipeline_start(const struct pipeline_options *options)
     struct pipeline *pipeline = memory_alloc(sizeof *pipeline);
     struct engine_options engine = options->engine;
 
+    struct ring *rings[WORKERS_MAX];
+
     pipeline->workers = options->workers;
     pipeline->lanes = options->lanes;
     for (size_t i = 0; i < options->workers; i++) {
-        ring_init(&pipeline->rings[i], options->record_ring_size);
-        pipeline->engines[i] = engine_create(&engine, &pipeline->rings[i]);
+        engine.vault = options->recovery ? recovery_vault(options->recovery, i) : NULL;
+        rings[i] = engine.vault ? &engine.vault->ring : &pipeline->own_rings[i];
+        if (!engine.vault)
+            ring_init(rings[i], options->record_ring_size);
+        pipeline->engines[i] = engine_create(&engine, rings[i]);
         /* Lanes have separate clocks, which alone would not keep their ids apart. */
         engine.id_salt += options->lanes > 1;
     }
@@ -45,7 +50,9 @@ struct pipeline *pipeline_start(const struct pipeline_options *options)
         else
             intake_init(pipeline->intakes[i], options->gtp_endpoints, run_engine, pipeline->engines[i]);
     }
-    pipeline->writer = writer_start(pipeline->rings, options->workers, options->sink, options->tally);
+    pipeline->writer =
+        writer_start(&(struct writer_options){rings, options->workers, options->sink, options->tally,
+                                              options->recovery ? recovery_checkpoint(options->recovery) : NULL});
     return pipeline;
 }
 
@@ -116,7 +123,7 @@ int pipeline_finish(struct pipeline *pipeline, enum cause cause, struct counters
         struct counters own = engine_counters(pipeline->engines[i]);
         counters_add(counters, &own);
         engine_free(pipeline->engines[i]);
-        ring_free(&pipeline->rings[i]);
+        ring_free(&pipeline->own_rings[i]);
     }
     free(pipeline);
     return error;

@@ -4,9 +4,10 @@
 #include "cdr/writer.h"
 #include "dataplane/engine/engine.h"
 #include "dataplane/engine/intake.h"
+#include "dataplane/recovery.h"
 #include "dataplane/shifts.h"
 
-#define WORKERS_MAX 64
+#define WORKERS_MAX WRITER_RINGS_MAX
 
 struct pipeline_options {
     struct engine_options engine;
@@ -14,8 +15,9 @@ struct pipeline_options {
     size_t workers;
     /* Threads that bring frames. With one for each worker they run the engines too; a single one dispatches. */
     size_t lanes;
-    size_t record_ring_size; /* for each worker */
-    struct sink *sink;       /* this and the tally may be NULL */
+    size_t record_ring_size;   /* for each worker */
+    struct recovery *recovery; /* has a vault for each worker, with rings of that size; may be NULL */
+    struct sink *sink;         /* this and the tally may be NULL */
     struct tally *tally;
 };
 

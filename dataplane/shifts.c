@@ -202,7 +202,8 @@ void shifts_sort(void *context, struct packet *packets, size_t count)
             added->ip.data = copy;
             letters_add(&batch->copies, (union letter){copy});
         }
-        for (size_t i = 0; (is_radius || (shifts->shares_dns && engine_may_learn_names_from(packet))) && i < shifts->count; i++)
+        for (size_t i = 0;
+             (is_radius || (shifts->shares_dns && engine_may_learn_names_from(packet))) && i < shifts->count; i++)
             if (i != owner)
                 add_packet(&batch->shares[i], added)->observe_only = true;
     }

@@ -38,6 +38,7 @@ signalling_sources += files(
   'sip/call.c',
   'sip/dialog.c',
   'sip/early_media.c',
+  'sip/farewell.c',
   'sip/identity.c',
   'sip/offer.c',
   'sip/prompt.c',

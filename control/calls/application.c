@@ -58,6 +58,8 @@ static void on_sighted(void *owner, bool from_caller, const struct sighting *sig
         call->calls->counters.vectors_malformed++;
     if (!record->details.icid[0])
         span_to_string(vector.icid, record->details.icid, sizeof record->details.icid);
+    if (call->stage == STAGE_TALKING && sighting->step == STEP_SUCCESS)
+        keeping_note(call);
     if (!carriage_follow(record->carriage, from_caller != record->details.is_terminating, sighting, &vector,
                          record->msisdn, call->calls->options.loop->timers.now_us = clock_now_us()) ||
         call->stage != STAGE_TALKING || !call->is_online)

@@ -23,6 +23,7 @@ void call_write_record(struct call *call)
     if (call->is_recorded || !record->start_us)
         return;
     call->is_recorded = true;
+    keeping_note(call);
     if (call->is_online) {
         record->seconds = call->credit.duration;
         record->settled = true;
@@ -33,13 +34,15 @@ void call_write_record(struct call *call)
     call_record_write(record, &call->calls->records);
 }
 
-static void free_if_done(struct call *call)
+void call_free_if_done(struct call *call)
 {
     if (call->stage != STAGE_OVER || call->awaits_lookup || call->awaits_credit)
         return;
     call_write_record(call);
     free(call->camel);
     carriage_free(call->record.carriage);
+    call_remains_free(call->remains);
+    keeping_note(call);
     call->stage = STAGE_FREE;
     pool_give(&call->calls->pool, pool_number(&call->calls->pool, call));
 }
@@ -72,7 +75,7 @@ void call_finish(struct call *call, const char *cause)
     if (call->awaits_credit && !call->credit.has_ended)
         ro_end_call(&call->credit);
     else
-        free_if_done(call);
+        call_free_if_done(call);
 }
 
 void call_cut(struct call *call, int status, const char *cause)
@@ -126,7 +129,7 @@ void call_take_news(struct ro_session *credit, enum ro_news news)
         call->awaits_credit = news != RO_FORGOTTEN;
         if (call->is_online)
             call_write_record(call);
-        free_if_done(call);
+        call_free_if_done(call);
     } else {
         call_cut(call, news == RO_UNANSWERED ? 503 : credit->result == RESULT_CREDIT_LIMIT ? 402 : 403, "no_credit");
     }
@@ -179,7 +182,7 @@ static void on_looked_up(void *context, const struct enum_answer *answer, const 
     else
         call->record.flags |= CALL_LOOKUP_FAILED;
     if (call->stage == STAGE_OVER)
-        free_if_done(call);
+        call_free_if_done(call);
     else if (!answer && call->calls->options.settings->portability.on_failure == LOOKUP_REFUSE)
         call_cut(call, 503, NULL);
     else
@@ -244,6 +247,7 @@ void call_answer(void *owner)
 
     call_enter(call, STAGE_TALKING);
     call->calls->counters.answered++;
+    keeping_note(call);
     call->record.start_us = timers->now_us = clock_now_us();
     if (call->record.carriage)
         carriage_announce(call->record.carriage);

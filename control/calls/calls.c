@@ -20,9 +20,10 @@ static void write_session_id(const struct call *call, char out[CREDIT_NAME_SIZE]
 
 static void send_request(struct ro_session *credit, size_t server, struct credit_request *request)
 {
-    const struct call *call = CONTAINER_OF(credit, struct call, credit);
+    struct call *call = CONTAINER_OF(credit, struct call, credit);
     struct diameter_message *message = memory_alloc(sizeof *message);
 
+    keeping_note(call);
     write_session_id(call, request->session_id);
     memcpy(request->bearer.msisdn, call->record.msisdn, sizeof request->bearer.msisdn);
     memcpy(request->bearer.imsi, call->record.imsi, sizeof request->bearer.imsi);
@@ -61,6 +62,8 @@ bool calls_take_diameter(struct calls *calls, struct diameter_message *message)
     if (!call)
         return false;
     if (message->kind == DIAMETER_CREDIT_ANSWER) {
+        if (call->stage == STAGE_TALKING)
+            keeping_note(call);
         if (call->camel && ro_awaits(&call->credit, message->request.number))
             camel_time_answer(call->camel, &message->answer);
         ro_take_answer(&call->credit, message->server, message->request.number, &message->answer);
@@ -95,14 +98,16 @@ int calls_open(struct calls *calls, const struct calls_options *options)
     }
     if (!error && settings->announcement.prompt && !settings->announcement.server)
         error = announcer_open(&settings->sip, &settings->announcement, options->loop, &calls->announcer);
-    return error ? error
-                 : b2bua_open(&settings->sip, options->loop, &events, settings->max + SPARE_CALLS, &calls->b2bua);
+    if (!error)
+        error = b2bua_open(&settings->sip, options->loop, &events, settings->max + SPARE_CALLS, &calls->b2bua);
+    return error ? error : keeping_open(calls);
 }
 
-void calls_flush(struct calls *calls)
+int calls_flush(struct calls *calls)
 {
     calls->options.sink->write(calls->options.sink, buffer_span(&calls->records));
     calls->records.len = 0;
+    return calls->store.db ? keeping_commit(calls) : 0;
 }
 
 void calls_announce_media(struct calls *calls)
@@ -133,6 +138,7 @@ void calls_close(struct calls *calls)
             call_write_record(call);
     }
     calls_flush(calls);
+    keeping_close(calls);
     if (calls->b2bua)
         b2bua_close(calls->b2bua);
     if (calls->announcer)

@@ -7,6 +7,7 @@
 #include "control/calls/portability.h"
 #include "control/calls/record.h"
 #include "control/camel/camel.h"
+#include "control/store.h"
 #include "sig/diameter/diameter.h"
 #include "sig/sip/announcer.h"
 #include "sig/sip/b2bua.h"
@@ -22,10 +23,17 @@ struct calls_options {
     struct sink *sink;
     struct letters *to_diameter;
     struct carriage_port carriage;
+    const char *state_dir;
 };
 
 struct call_counters {
     uint64_t invited, answered, refused, overloaded, interrogations_saved, vectors_malformed;
+};
+
+/* What a call has pointed to, which a restart would lose. */
+struct call_remains {
+    char network[NETWORK_NAME_MAX + 1], partner[128], cause[32];
+    struct buffer access, farewell;
 };
 
 /* Starts zeroed. */
@@ -38,6 +46,11 @@ struct calls {
     struct ro_port port;
     struct pool pool;
     struct buffer records;
+    struct store store;
+    struct letters changed; /* calls to store at the end of the turn */
+    struct buffer scratch;
+    struct call_remains remains;
+    uint64_t alive_us;
     size_t waiting; /* for a lookup or for credit */
     bool is_stopping;
     struct call_counters counters;
@@ -64,12 +77,13 @@ struct leg_orders {
 struct call {
     struct calls *calls;
     uint8_t stage;
-    bool has_npdi, holds_answer, may_divert, is_online, is_recorded;
+    bool has_npdi, holds_answer, may_divert, is_online, is_recorded, is_changed;
     /* It is freed when it is over and neither of these holds. */
     bool awaits_lookup, awaits_credit;
     const struct leg_orders *orders; /* NULL once it is over */
     struct sip_call *sip;            /* it has this or the next */
     struct camel_leg *camel;
+    struct call_remains *remains;  /* only for a call from before a restart */
     char target[48], headers[320]; /* for the INVITE that goes on */
     uint32_t diversions;
     char history_index[40];
@@ -84,13 +98,20 @@ int calls_open(struct calls *calls, const struct calls_options *options);
 void calls_close(struct calls *calls);
 /* False when the message is for no call. Otherwise a request has its `answer` filled in. */
 bool calls_take_diameter(struct calls *calls, struct diameter_message *message);
-/* At the end of each turn. */
-void calls_flush(struct calls *calls);
+/* At the end of each turn, before any request goes out. */
+int calls_flush(struct calls *calls);
 /* For an inline that has just connected. */
 void calls_announce_media(struct calls *calls);
 /* Ends all calls. Their last reports are in when `pool.used` is 0. */
 void calls_stop(struct calls *calls);
 void calls_add_status(const struct calls *calls, json_t *status);
+
+/* keeping.c. Opening settles the calls that the last run left. */
+int keeping_open(struct calls *calls);
+void keeping_close(struct calls *calls);
+void keeping_note(struct call *call);
+int keeping_commit(struct calls *calls);
+void call_remains_free(struct call_remains *remains);
 
 /* application.c */
 extern const struct sip_events call_events;
@@ -107,6 +128,7 @@ void call_take_news(struct ro_session *credit, enum ro_news news);
 /* With this status before the answer, and BYE after it. */
 void call_cut(struct call *call, int status, const char *cause);
 void call_write_record(struct call *call);
+void call_free_if_done(struct call *call);
 void call_enter(struct call *call, enum call_stage stage);
 /* These three each lead to the next. */
 void call_originate(struct call *call, enum number_kind kind);

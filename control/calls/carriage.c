@@ -179,12 +179,12 @@ size_t carriage_components(const struct carriage *carriage, struct media_compone
     return count;
 }
 
-static json_t *stretch_to_json(const struct media_stretch *stretch, uint64_t now_us)
+static json_t *stretch_to_json(const struct media_stretch *stretch)
 {
     const struct media_end *ends = stretch->ends;
-    json_t *object = json_pack("{s:s,s:s,s:s,s:s,s:s}", "type", media_kind_names[ends[0].kind], "start",
+    json_t *object = json_pack("{s:s,s:s,s:s*,s:s,s:s}", "type", media_kind_names[ends[0].kind], "start",
                                clock_text(stretch->start_us).text, "end",
-                               clock_text(stretch->end_us ? stretch->end_us : now_us).text, "subscriber_ip",
+                               stretch->end_us ? clock_text(stretch->end_us).text : NULL, "subscriber_ip",
                                address_text(&ends[0].address).text, "server_ip", address_text(&ends[1].address).text);
 
     return JSON_SET_COUNTS(object, {"subscriber_port", ends[0].port}, {"server_port", ends[1].port},
@@ -192,7 +192,7 @@ static json_t *stretch_to_json(const struct media_stretch *stretch, uint64_t now
                            {"line", stretch->line + 1u}, {"kbps", stretch->kbps});
 }
 
-json_t *carriage_to_json(const struct carriage *carriage, uint64_t now_us)
+json_t *carriage_to_json(const struct carriage *carriage)
 {
     json_t *list = carriage->bearer_count ? json_array() : NULL;
 
@@ -202,7 +202,7 @@ json_t *carriage_to_json(const struct carriage *carriage, uint64_t now_us)
 
         for (size_t i = 0; i < carriage->stretch_count; i++)
             if (carriage->stretches[i].bearer == bearer + 1)
-                json_array_append_new(media, stretch_to_json(&carriage->stretches[i], now_us));
+                json_array_append_new(media, stretch_to_json(&carriage->stretches[i]));
         json_array_append_new(list, json_pack("{s:s,s:o,s:o}", "ggsn_address", address_text(&key->gateway).text,
                                               "charging_id", json_count(key->charging_id), "media", media));
     }

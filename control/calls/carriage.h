@@ -48,4 +48,4 @@ void carriage_free(struct carriage *carriage);
 /* Returns how many lines have a bearer. */
 size_t carriage_components(const struct carriage *carriage, struct media_component components[MEDIA_LINES_MAX]);
 /* The record's `access`, or NULL when no bearer is known. */
-json_t *carriage_to_json(const struct carriage *carriage, uint64_t now_us);
+json_t *carriage_to_json(const struct carriage *carriage);

@@ -290,6 +290,19 @@ void ro_end_call(struct ro_session *session)
     proceed(session, NO_NEWS);
 }
 
+void ro_resume(struct ro_session *session, uint64_t seconds)
+{
+    if (!session->has_ended)
+        session->duration = max_u64(session->answered_us ? min_u64(seconds, session->covered) : 0,
+                                    session->reported + session->in_flight);
+    session->server %= (uint32_t)session->port->settings->diameter.servers.count;
+    session->has_ended = true;
+    session->is_pausing = session->state != RO_OPENING;
+    session->deadline_us = now_of(session);
+    session->timer.expire = on_timer;
+    timer_start(session->port->timers, &session->timer, now_of(session));
+}
+
 void ro_reauthorize(struct ro_session *session)
 {
     session->is_due = true;

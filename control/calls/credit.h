@@ -57,6 +57,8 @@ void ro_authorize(struct ro_session *session);
 void ro_answer_call(struct ro_session *session);
 /* Also for a call that was never answered. It sets `duration`. */
 void ro_end_call(struct ro_session *session);
+/* For one that was stored: repeats the request that was out, and ends it at so many seconds unless it has ended. */
+void ro_resume(struct ro_session *session, uint64_t seconds);
 void ro_reauthorize(struct ro_session *session);
 /* The same from a timer, so that there is no news before it returns. */
 void ro_reauthorize_soon(struct ro_session *session);

@@ -6,12 +6,6 @@
 #include "common/clock.h"
 #include "common/json.h"
 
-static int append(const char *text, size_t len, void *out)
-{
-    buffer_append(out, (struct span){(const uint8_t *)text, len});
-    return 0;
-}
-
 void call_record_write(const struct call_record *record, struct buffer *out)
 {
     static const char *const flag_names[] = {"lookup_failed",  "announcement_failed", "credit_failed", "emergency",
@@ -20,7 +14,7 @@ void call_record_write(const struct call_record *record, struct buffer *out)
     const struct call_details *details = &record->details;
     char id[33];
 
-    snprintf(id, sizeof id, "%016" PRIx64 "%016" PRIx64, record->id[0], record->id[1]);
+    *record_format_id(id, record->id) = '\0';
     json_t *object =
         json_pack("{s:i,s:s,s:s,s:s,s:s,s:s}", "v", RECORD_VERSION, "id", id, "type", "call", "start",
                   clock_text(record->start_us).text, "end", clock_text(record->end_us).text, "cause", record->cause);
@@ -50,7 +44,10 @@ void call_record_write(const struct call_record *record, struct buffer *out)
     json_set_text(object, "cell", details->location.cell);
     JSON_SET_COUNTS(object, {"rating_group", record->rating_group}, {"seconds", record->seconds});
     if (record->carriage)
-        json_object_set_new(object, "access", carriage_to_json(record->carriage, record->end_us));
+        json_object_set_new(object, "access", carriage_to_json(record->carriage));
+    else if (record->access.len)
+        json_object_set_new(object, "access",
+                            json_loadb((const char *)record->access.data, record->access.len, 0, NULL));
     if (record->settled)
         json_object_set_new(object, "settled", json_true());
     if (record->flags)
@@ -58,7 +55,7 @@ void call_record_write(const struct call_record *record, struct buffer *out)
     for (size_t bit = 0; bit < COUNT_OF(flag_names); bit++)
         if (record->flags >> bit & 1)
             json_array_append_new(json_object_get(object, "flags"), json_string(flag_names[bit]));
-    json_dump_callback(object, append, out, JSON_COMPACT);
+    json_append(object, out);
     buffer_append(out, SPAN("\n"));
     json_decref(object);
 }

@@ -29,6 +29,7 @@ struct call_record {
     uint8_t payment, mode;
     uint16_t flags;
     struct carriage *carriage; /* NULL unless it came by SIP */
+    struct span access;        /* or what that came to, as JSON, for a call from before a restart */
     bool is_roaming, settled;
     /* For a call made abroad. The tariffs are the last, by the minute. */
     bool is_priced;

@@ -1,6 +1,7 @@
 #include "control/data/bearers.h"
 
 #include <errno.h>
+#include <stdlib.h>
 #include <sys/socket.h>
 #include <unistd.h>
 
@@ -71,6 +72,12 @@ static void on_ended(void *context, uint32_t number)
     const struct binding *binding = subscribers_at(&bearers->subscribers, number);
     uint32_t successor = subscribers_find_session(&bearers->subscribers, binding->session);
 
+    if (!successor && !bearers->link.greeted && bearers->inline_epoch && bearers->departed.count < DEPARTED_MAX) {
+        bearers->departed.items = memory_grow(bearers->departed.items, &bearers->departed.capacity,
+                                              bearers->departed.count + 1, sizeof *bearers->departed.items);
+        bearers->departed.items[bearers->departed.count++] =
+            (struct link_message){LINK_DEPARTED, .id = bearers->options.loop->timers.now_us, .binding = *binding};
+    }
     if (!successor) {
         bearers_tell_inline(bearers, &(struct link_message){LINK_UNBIND, .id = binding->session});
         store_put(bearers->options.store, STORE_BINDING, binding->session, SPAN_NONE);
@@ -93,6 +100,8 @@ static void greet_inline(struct bearers *bearers, uint64_t epoch)
         if (subscribers_at(&bearers->subscribers, number)->is_live)
             bearers_tell_inline(
                 bearers, &(struct link_message){LINK_BIND, .binding = *subscribers_at(&bearers->subscribers, number)});
+    while (bearers->departed.count)
+        bearers_tell_inline(bearers, &bearers->departed.items[--bearers->departed.count]);
     bearers_tell_inline(bearers, &(struct link_message){.kind = LINK_SYNCED});
     gy_attach_inline(&bearers->gy, is_new_table);
 }
@@ -209,6 +218,7 @@ void bearers_close(struct bearers *bearers)
     gy_free(&bearers->gy);
     subscribers_free(&bearers->subscribers);
     buffer_free(&bearers->scratch);
+    free(bearers->departed.items);
 }
 
 /* Inline hears first, since the gateway lets traffic flow once it has its acknowledgement. */
@@ -229,5 +239,5 @@ void bearers_add_status(const struct bearers *bearers, json_t *status)
                     {"credit_failures", credit->failures}, {"credit_refusals", credit->refusals},
                     {"usage_unreported", credit->unreported}, {"radius_accepted", radius->accepted},
                     {"radius_untrusted", radius->untrusted}, {"radius_malformed", radius->malformed},
-                    {"radius_refused", radius->refused});
+                    {"radius_refused", radius->refused}, {"radius_elsewhere", radius->elsewhere});
 }

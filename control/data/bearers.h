@@ -28,6 +28,10 @@ struct bearers {
     bool has_new_inline; /* for its owner to notice and clear */
     struct timer sweep;
     struct buffer scratch;
+    struct {
+        struct link_message *items;
+        size_t count, capacity;
+    } departed;
 };
 
 /* Close it after a failure too. */

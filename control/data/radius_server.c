@@ -20,6 +20,25 @@ static void drop(struct radius_server *server, uint64_t *counter, const struct a
     log_warning("radius: dropping a request from %s: %s", address_text(sender).text, why);
 }
 
+static void acknowledge(struct radius_server *server, const struct radius_client *client, struct span packet,
+                        const struct socket_address *from)
+{
+    buffer_append(&server->responses, (struct span){(const uint8_t *)from, sizeof *from});
+    radius_respond(client, packet, &server->responses);
+}
+
+/* A request that names no address is ours if we know its session, or if it is about the whole gateway. */
+static bool is_for_another_node(const struct radius_server *server, const struct accounting *request)
+{
+    const struct prefix_list *pools = &server->settings->pools;
+
+    for (size_t slot = 0; slot < SLOT_COUNT; slot++)
+        if (request->addresses[slot].length && prefix_list_contains(pools, &request->addresses[slot].base))
+            return false;
+    return pools->count && request->status <= ACCOUNTING_INTERIM &&
+           !subscribers_find_session(server->subscribers, request->session);
+}
+
 static void take_request(struct radius_server *server, struct span packet, const struct socket_address *from)
 {
     struct address sender = socket_host(&from->any);
@@ -32,12 +51,14 @@ static void take_request(struct radius_server *server, struct span packet, const
     } else if (!(client = radius_authenticate(server->settings, packet, &sender))) {
         drop(server, &server->counters.untrusted, &sender,
              "the sender is not in radius.clients, or has another secret");
+    } else if (is_for_another_node(server, &request)) {
+        server->counters.elsewhere++;
+        acknowledge(server, client, packet, from);
     } else if (subscribers_apply(server->subscribers, &request, now_us, now_us) == ACCOUNTING_REFUSED) {
         drop(server, &server->counters.refused, &sender, "subscribers.max is reached");
     } else {
         server->counters.accepted++;
-        buffer_append(&server->responses, (struct span){(const uint8_t *)from, sizeof *from});
-        radius_respond(client, packet, &server->responses);
+        acknowledge(server, client, packet, from);
     }
 }
 

@@ -5,7 +5,7 @@
 #include "sig/radius/subscribers.h"
 
 struct radius_counters {
-    uint64_t accepted, untrusted, malformed, refused;
+    uint64_t accepted, untrusted, malformed, refused, elsewhere;
 };
 
 /* Starts zeroed. */

@@ -44,6 +44,7 @@ struct db_driver {
     void (*close)(struct db *db);
 };
 
+int db_open_postgres(const char *url, struct db **db);
 int db_open_sqlite(const char *path, struct db **db);
 
 #define DB_VALUES(...) \

@@ -2,6 +2,7 @@
 
 #include <errno.h>
 #include <stdlib.h>
+#include <unistd.h>
 
 #include "common/clock.h"
 #include "common/file.h"
@@ -23,6 +24,8 @@ struct account_list {
 struct ledger {
     struct db *db;
     char currency[4];
+    bool can_move; /* it is in SQLite, and open */
+    bool has_moved;
     int64_t last_entry; /* 0 when it has to be looked up */
     /* Accounts stay in memory for as long as no other process writes, and are written back at each commit. */
     struct names names;
@@ -45,6 +48,7 @@ static int read_currency(struct config_value value, const struct config_field *f
 
 const struct config_field ledger_fields[] = {
     {CONFIG_FIELD(struct ledger_settings, currency, read_currency)},
+    {CONFIG_FIELD(struct ledger_settings, postgres, config_string)},
     {CONFIG_FIELD(struct ledger_settings, accounts, config_path)},
     {0},
 };
@@ -81,12 +85,25 @@ static int agree_on_currency(struct ledger *ledger, const char *configured)
     return 0;
 }
 
-static int prepare(struct ledger *ledger, const struct ledger_settings *settings)
+static void refuse_if_moved(struct ledger *ledger)
+{
+    if (!ledger->has_moved && (ledger->has_moved = ledger_fact(ledger, "moved")))
+        ledger->db->error =
+            log_fail(-ESTALE, "the ledger in the state directory has moved to PostgreSQL; set ledger.postgres");
+}
+
+static int prepare(struct ledger *ledger, const struct ledger_settings *settings, const char *sqlite_path)
 {
     ledger_begin(ledger, true);
     int version = schema_migrate(ledger->db, schema_steps, schema_version);
     int error = version < 0 ? version : agree_on_currency(ledger, settings->currency);
 
+    if (!error && !version && settings->postgres && !access(sqlite_path, F_OK))
+        error = log_fail(-EEXIST,
+                         "the ledger in PostgreSQL is new, but %s exists; bring it over with: tollgate ledger move",
+                         sqlite_path);
+    if ((ledger->can_move = !settings->postgres))
+        refuse_if_moved(ledger);
     if (!error && !version && settings->accounts)
         error = accounts_import(ledger, settings->accounts, clock_now_us(), &(struct import_counts){0});
     if (!error)
@@ -103,9 +120,10 @@ int ledger_open(const struct ledger_settings *settings, const char *state_dir, s
 
     names_init(&ledger->names, 0);
     if (!error)
-        error = db_open_sqlite(path, &ledger->db);
+        error =
+            settings->postgres ? db_open_postgres(settings->postgres, &ledger->db) : db_open_sqlite(path, &ledger->db);
     if (!error)
-        error = prepare(ledger, settings);
+        error = prepare(ledger, settings, path);
     if (error)
         ledger_close(ledger);
     else
@@ -138,8 +156,14 @@ const char *ledger_currency(const struct ledger *ledger)
 
 void ledger_begin(struct ledger *ledger, bool writes)
 {
-    if (ledger->db->driver->begin(ledger->db, writes) || ledger->names.count > CACHED_NAMES_MAX)
+    bool has_changed = ledger->db->driver->begin(ledger->db, writes);
+
+    if (has_changed || ledger->names.count > CACHED_NAMES_MAX)
         clear_cache(ledger);
+    if (has_changed && ledger->can_move)
+        refuse_if_moved(ledger);
+    if (ledger->has_moved)
+        ledger->db->error = -ESTALE;
 }
 
 int ledger_commit(struct ledger *ledger)

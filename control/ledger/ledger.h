@@ -11,6 +11,7 @@
 struct ledger_settings {
     const char *currency; /* NULL to go by the ledger's own */
     const char *accounts; /* a CSV file that a new ledger starts with, or NULL */
+    const char *postgres; /* a connection URL, or NULL for SQLite in the state directory */
 };
 
 extern const struct config_field ledger_fields[];

@@ -60,7 +60,7 @@ int schema_migrate(struct db *db, const char *const *steps, size_t count)
 
     if (found > count)
         return log_fail(-EPROTO,
-                        "the database in the state directory has schema version %" PRIu64
+                        "the database has schema version %" PRIu64
                         ", and this release knows up to %zu; use a newer release",
                         found, count);
     for (size_t version = found; version < count; version++)

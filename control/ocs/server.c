@@ -80,7 +80,8 @@ int ocs_run(struct ocs *ocs, struct daemon *daemon)
     if (error)
         return error;
     daemon_publish(daemon, status_of(&ocs->counters));
-    daemon_say_ready();
+    if ((error = daemon_become_ready(daemon->settings, -1)))
+        return error;
     while (!daemon_is_told_to_stop()) {
         if (diameter_has_failed())
             return log_fail(-EIO, "freeDiameter has stopped by itself");

@@ -96,7 +96,7 @@ int interface_examine(const char *name, struct interface *interface)
     ask_ethtool(name, &channels);
     interface->mtu = (uint32_t)answer.ifr_mtu;
     interface->queues = (uint16_t)max_u64(1, channels.combined_count + channels.rx_count);
-    interface->is_promiscuous = flags_of(name) & IFF_PROMISC;
+
     warn_of_offloads(name);
     return 0;
 }

@@ -6,7 +6,6 @@
 struct interface {
     uint32_t mtu;
     uint16_t queues;
-    bool is_promiscuous;
 };
 
 bool interface_exists(const char *name);

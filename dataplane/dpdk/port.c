@@ -96,8 +96,7 @@ uint64_t port_close(struct port *port)
 
     if (port->is_started) {
         rte_eth_stats_get(port->id, &stats);
-        if (port->kind == PORT_INTERFACE && !port->interface.is_promiscuous)
-            rte_eth_promiscuous_disable(port->id);
+
         rte_eth_dev_stop(port->id);
     }
     if (port->is_attached)
@@ -203,6 +202,7 @@ static int start_interface(struct port ports[2], size_t side, const struct inlin
     }
     if (settings->driver != DRIVER_AF_XDP && !(error = start_with_driver(ports, side, settings, DRIVER_AF_PACKET))) {
         interface_ignore_outgoing();
+        ports[side].gets_copies = true;
         return 0;
     }
     return log_fail(error, "cannot open the interface %s; inline needs root, or CAP_NET_RAW and CAP_NET_ADMIN",
@@ -255,7 +255,16 @@ static int start_device(struct port ports[2], size_t side, const struct inline_s
     return 0;
 }
 
-int ports_start(struct port ports[2], const struct inline_settings *settings, size_t *lanes)
+void port_discard_copies(const struct port *port)
+{
+    struct rte_mbuf *mbufs[64];
+    uint16_t count = COUNT_OF(mbufs);
+
+    for (unsigned total = 0; port->gets_copies && count == COUNT_OF(mbufs) && total < AF_PACKET_FRAMES; total += count)
+        rte_pktmbuf_free_bulk(mbufs, count = rte_eth_rx_burst(port->id, 0, mbufs, COUNT_OF(mbufs)));
+}
+
+int ports_prepare(struct port ports[2], const struct inline_settings *settings, size_t *lanes)
 {
     int error = 0;
 
@@ -268,13 +277,20 @@ int ports_start(struct port ports[2], const struct inline_settings *settings, si
     if (*lanes < settings->workers && settings->dispatch == DISPATCH_QUEUES)
         return log_fail(-EINVAL, "inline.dispatch is \"queues\", but the ports do not have %u queues each",
                         settings->workers);
+    return 0;
+}
+
+int ports_start(struct port ports[2], const struct inline_settings *settings, size_t lanes)
+{
+    int error = 0;
+
     for (size_t side = UP; side <= DOWN && !error; side++)
         error = ports[side].kind == PORT_INTERFACE ? start_interface(ports, side, settings)
-                                                   : start_device(ports, side, settings, *lanes);
+                                                   : start_device(ports, side, settings, lanes);
     for (size_t side = UP; side <= DOWN; side++)
         if (ports[side].kind == PORT_VIRTUAL) /* it has no wire to limit it */
             ports[side].frame_max = UINT32_MAX;
-    if (!error && *lanes < settings->workers && !settings->has_control)
+    if (!error && lanes < settings->workers && !settings->has_control)
         log_info("one thread forwards, and dispatches to %u workers in software", settings->workers);
     return error;
 }

@@ -90,12 +90,17 @@ int proxy_open(const struct inline_settings *settings, struct proxy **opened)
     if (!error)
         error = start_eal(proxy);
     if (!error)
-        error = ports_start(proxy->ports, settings, &proxy->lane_count);
+        error = ports_prepare(proxy->ports, settings, &proxy->lane_count);
     if (error)
         proxy_close(proxy, &(struct counters){0});
     else
         *opened = proxy;
     return error;
+}
+
+int proxy_start_ports(struct proxy *proxy)
+{
+    return ports_start(proxy->ports, proxy->settings, proxy->lane_count);
 }
 
 size_t proxy_lanes(const struct proxy *proxy)
@@ -135,9 +140,11 @@ void proxy_check_links(struct proxy *proxy)
     }
 }
 
-void proxy_start(struct proxy *proxy, struct pipeline *pipeline, struct agent *agent)
+void proxy_start(struct proxy *proxy, struct pipeline *pipeline, struct agent *agent, bool has_had_bypass)
 {
     proxy_check_links(proxy);
+    for (size_t side = UP; side <= DOWN && has_had_bypass; side++)
+        port_discard_copies(&proxy->ports[side]);
     for (; proxy->running < proxy->lane_count; proxy->running++) {
         struct lane *lane = &proxy->lanes[proxy->running];
         *lane = (struct lane){proxy->ports,
@@ -164,12 +171,16 @@ json_t *proxy_status(const struct proxy *proxy)
                            {"frames_up", frames[UP]}, {"frames_down", frames[DOWN]});
 }
 
-void proxy_close(struct proxy *proxy, struct counters *counters)
+void proxy_stop(struct proxy *proxy)
 {
     for (size_t i = 0; i < proxy->running; i++)
         proxy->lanes[i].stopping = true;
     for (size_t i = 0; i < proxy->running; i++)
         pthread_join(proxy->lanes[i].thread, NULL);
+}
+
+void proxy_close(struct proxy *proxy, struct counters *counters)
+{
     for (size_t side = UP; side <= DOWN; side++)
         counters->of[COUNTER_PORT_MISSED] += port_close(&proxy->ports[side]);
     if (proxy->has_eal)

@@ -7,15 +7,18 @@
 
 struct proxy;
 
-/* Opens the ports. Frames wait there until proxy_start(). */
+/* Finds the ports. */
 int proxy_open(const struct inline_settings *settings, struct proxy **proxy);
 /* How many lanes the pipeline needs. */
 size_t proxy_lanes(const struct proxy *proxy);
+/* Frames then wait there until proxy_start(). */
+int proxy_start_ports(struct proxy *proxy);
 /* `agent` is NULL without credit control. */
-void proxy_start(struct proxy *proxy, struct pipeline *pipeline, struct agent *agent);
+void proxy_start(struct proxy *proxy, struct pipeline *pipeline, struct agent *agent, bool has_had_bypass);
 /* Call it often: frames for a port with no link are dropped uncounted. */
 void proxy_check_links(struct proxy *proxy);
 /* The ports' links, and how many frames have been read in each direction. */
 json_t *proxy_status(const struct proxy *proxy);
-/* Stops forwarding, closes the ports, adds to `counters` and frees the proxy. */
+void proxy_stop(struct proxy *proxy);
+/* Closes the ports, adds to `counters` and frees the proxy. */
 void proxy_close(struct proxy *proxy, struct counters *counters);

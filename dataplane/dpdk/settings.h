@@ -16,12 +16,19 @@ enum dispatch {
     DISPATCH_QUEUES,
 };
 
+enum on_failure {
+    ON_FAILURE_BYPASS,
+    ON_FAILURE_CLOSED,
+};
+
 struct inline_settings {
     const char *access, *network;
     uint32_t workers;
     uint32_t mtu;   /* of ports that are not kernel interfaces */
     uint8_t driver; /* for kernel interfaces */
     uint8_t dispatch;
+    uint8_t on_failure;
+    const char *recovery_dir;
     bool busy_poll;
     struct u32_list cores;
     struct prefix_list gtp_endpoints;

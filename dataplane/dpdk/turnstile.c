@@ -6,7 +6,6 @@
 #include "dataplane/credit/redirect.h"
 
 #define LAST_CALL_US (200 * MILLISECOND_US)
-#define CATCH_UP_PATIENCE_US (30 * SECOND_US)
 
 struct arrival {
     struct rte_mbuf *mbuf;
@@ -23,6 +22,7 @@ struct turnstile {
     struct lane *lane;
     struct credit_table *table;
     struct intake *intake;
+    struct vault *vault;
     struct departures leaving[2]; /* by the port that they leave through */
     size_t leaving_max;
     struct arrival *waiting;
@@ -41,14 +41,12 @@ struct turnstile *turnstile_create(struct lane *lane)
     struct credit_table *table = agent_table(lane->agent);
 
     *turnstile = (struct turnstile){lane, table, pipeline_intake(lane->pipeline, lane->number),
+                                    engine_vault(pipeline_engine(lane->pipeline, lane->number)),
                                     .leaving_max = table->settings->wait_packets + 4u * INTAKE_BURST};
     turnstile->waiting = memory_alloc(table->settings->wait_packets * sizeof *turnstile->waiting);
     for (size_t side = UP; side <= DOWN; side++)
         turnstile->leaving[side].mbufs = memory_alloc(turnstile->leaving_max * sizeof(void *));
-    /* Until the subscribers are known, a prepaid one would pass for a stranger. */
-    for (uint64_t until_us = clock_monotonic_us() + CATCH_UP_PATIENCE_US;
-         !agent_has_caught_up(lane->agent) && !lane->stopping && clock_monotonic_us() < until_us; take_orders(lane))
-        clock_sleep(MILLISECOND_US);
+
     return turnstile;
 }
 
@@ -63,6 +61,8 @@ static void send_leaving(struct turnstile *turnstile)
                                     (uint16_t)min_size(leaving->count - sent, INTAKE_BURST));
         if ((leaving->count -= sent) && sent)
             memmove(leaving->mbufs, leaving->mbufs + sent, leaving->count * sizeof(void *));
+        if (!leaving->count)
+            vault_note_sent(turnstile->vault, !side);
     }
 }
 

@@ -1,21 +1,9 @@
 /* One record for each subscriber, service and period, in place of those of the flows. */
 #include "dataplane/engine/state.h"
 
-struct aggregate {
-    uint32_t hash;
-    bool is_live;
-    uint64_t period_end_us;
-    _Alignas(struct record) uint8_t record[sizeof(struct record)];
-};
-
-static struct record *record_of(struct aggregate *aggregate)
+void aggregates_init(struct aggregates *aggregates, void *memory, uint32_t capacity)
 {
-    return (struct record *)aggregate->record;
-}
-
-void aggregates_init(struct aggregates *aggregates, uint32_t capacity)
-{
-    pool_init(&aggregates->pool, capacity, sizeof(struct aggregate));
+    pool_init_in(&aggregates->pool, memory, capacity, sizeof(struct aggregate));
     hash_index_init(&aggregates->index, capacity);
     aggregates->due_us = UINT64_MAX;
 }
@@ -35,17 +23,20 @@ void aggregates_write(struct engine *engine, uint64_t until_us)
     aggregates->due_us = UINT64_MAX;
     for (uint32_t number = 1; number <= aggregates->pool.highest; number++) {
         struct aggregate *aggregate = pool_at(&aggregates->pool, number);
-        if (!aggregate->is_live)
+        if (!aggregate->period_end_us)
             continue;
         if (aggregate->period_end_us > until_us) {
             aggregates->due_us = min_u64(aggregates->due_us, aggregate->period_end_us);
             continue;
         }
-        record_of(aggregate)->id[0] = record_of(aggregate)->start_us;
+        aggregate_record(aggregate)->id[0] = aggregate_record(aggregate)->start_us;
+        vault_begin_emptying(engine->vault, &aggregate->period_end_us, false);
         memcpy(ring_reserve_wait(engine->records, sizeof aggregate->record), aggregate->record,
                sizeof aggregate->record);
+        vault_commit(engine->vault, engine->records);
+        aggregate->period_end_us = 0;
+        vault_end_emptying(engine->vault);
         hash_index_remove(&aggregates->index, aggregate->hash, number);
-        aggregate->is_live = false;
         pool_give(&aggregates->pool, number);
     }
 }
@@ -84,24 +75,23 @@ void aggregates_add(struct engine *engine, const struct record *record, uint64_t
 
     for (uint32_t number; (number = hash_index_next(&aggregates->index, &cursor));) {
         aggregate = pool_at(&aggregates->pool, number);
-        if (aggregate->period_end_us == period_end_us && record_of(aggregate)->service == record->service &&
-            record_of(aggregate)->settled == record->settled &&
-            record_of(aggregate)->is_uncharged == record->is_uncharged &&
-            span_equal(owner_of(record_of(aggregate)), owner_of(record))) {
-            merge(record_of(aggregate), record);
+        if (aggregate->period_end_us == period_end_us && aggregate_record(aggregate)->service == record->service &&
+            aggregate_record(aggregate)->settled == record->settled &&
+            aggregate_record(aggregate)->is_uncharged == record->is_uncharged &&
+            span_equal(owner_of(aggregate_record(aggregate)), owner_of(record))) {
+            merge(aggregate_record(aggregate), record);
             return;
         }
     }
-    if (aggregates->pool.used == aggregates->pool.capacity)
-        aggregates_write(engine, UINT64_MAX);
-
     uint32_t number = pool_take(&aggregates->pool);
     aggregate = pool_at(&aggregates->pool, number);
-    *aggregate = (struct aggregate){.hash = hash, .is_live = true, .period_end_us = period_end_us};
-    struct record *sum = record_of(aggregate);
+    *aggregate = (struct aggregate){.hash = hash};
+    engine->vault->aggregates_highest = aggregates->pool.highest;
+    struct record *sum = aggregate_record(aggregate);
     sum->start_us = UINT64_MAX;
     sum->cause = CAUSE_PERIOD;
     sum->service = record->service;
+    sum->numbers.service = record->numbers.service;
     sum->settled = record->settled;
     sum->is_uncharged = record->is_uncharged;
     sum->subscriber_ip = record->subscriber_ip;
@@ -110,6 +100,8 @@ void aggregates_add(struct engine *engine, const struct record *record, uint64_t
     if (record->has_bearer)
         sum->bearer = record->bearer;
     merge(sum, record);
+    vault_keep_order();
+    aggregate->period_end_us = period_end_us;
     hash_index_insert(&aggregates->index, hash, number);
     aggregates->due_us = min_u64(aggregates->due_us, period_end_us);
 }

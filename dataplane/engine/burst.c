@@ -65,8 +65,12 @@ static __attribute__((noinline)) void count_packet(struct engine *engine, const 
                             packet->flags,         (uint8_t)direction};
 
     flow->last_us = engine->clock_us;
+    if (packet->fate)
+        vault_note_unsent(engine->vault, direction, flow_number(engine, flow), packet->bytes);
     if (flow->state & FLOW_GATED) {
         gate_packet(engine, flow, packet, &charge);
+        if (packet->fate && packet->fate->kind != FATE_PASS)
+            engine->vault->unsent_count[direction]--;
         return;
     }
     if (flow_is_tcp(flow))
@@ -116,6 +120,8 @@ static inline bool count_quickly(struct engine *engine, struct flow *flow, const
         meter->bytes[UP] + meter->bytes[DOWN] + packet->bytes >= engine->interim_volume ||
         (flow->state & FLOW_GATED && !passes_gate(engine, flow, meter, packet->bytes, direction)))
         return false;
+    if (packet->fate)
+        vault_note_unsent(engine->vault, direction, flow_number(engine, flow), packet->bytes);
     flow->last_us = engine->clock_us;
     flow->next_seq[direction] += packet->transport == IPPROTO_TCP ? packet->payload_len : 0;
     meter->bytes[direction] += packet->bytes;

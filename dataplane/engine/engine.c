@@ -37,16 +37,23 @@ struct engine *engine_create(const struct engine_options *options, struct ring *
     engine->records = records;
     for (size_t i = 0; i < COUNT_OF(engine->hash_keys); i++)
         engine->hash_keys[i] = hash_random() | 1;
-    pool_init(&engine->flows, settings->flows.max, sizeof(struct flow));
+    if (!(engine->vault = options->vault))
+        vault_init(engine->vault = memory_map(vault_size(settings, 0)), settings, 0);
+    pool_init_in(&engine->flows, vault_table(engine->vault, VAULT_FLOWS), settings->flows.max, sizeof(struct flow));
     hash_index_init(&engine->index,
                     options->is_live ? settings->flows.max : min_u32(settings->flows.max, FLOWS_AT_FIRST));
-    classifier_init(&engine->classifier, &settings->ports, settings->flows.name_memory, settings->flows.buffer_memory);
+    classifier_init(&engine->classifier, &settings->ports, vault_table(engine->vault, VAULT_NAMES),
+                    settings->flows.name_memory, settings->flows.buffer_memory);
     learn_init(&engine->subscribers, settings,
-               (struct subscribers_options){.never_pauses = options->credit,
+               (struct subscribers_options){.memory = vault_table(engine->vault, VAULT_BINDINGS),
+                                            .never_pauses = options->credit,
                                             .ended = flow_leave_binding,
                                             .swept = options->credit ? remote_note_activity : NULL,
                                             .context = engine});
-    aggregates_init(&engine->aggregates, settings->flows.aggregate ? settings->flows.max : 0);
+    subscribers_init(&engine->departed, &(struct subscribers_options){.capacity = DEPARTED_MAX});
+    engine->awaits_bypassed = options->is_live;
+    aggregates_init(&engine->aggregates, vault_table(engine->vault, VAULT_AGGREGATES),
+                    settings->flows.aggregate ? settings->flows.max : 0);
     engine->credit_slots = memory_map(credit_slots_size(engine));
     footprints_init(&engine->footprints, engine->subscribers.bindings.capacity, &settings->flows);
     media_init(&engine->media, options->credit);
@@ -66,7 +73,15 @@ void engine_free(struct engine *engine)
     classifier_free(&engine->classifier);
     hash_index_free(&engine->index);
     pool_free(&engine->flows);
+    subscribers_free(&engine->departed);
+    if (!engine->options.vault)
+        memory_unmap(engine->vault, engine->vault->offsets[VAULT_END]);
     free(engine);
+}
+
+struct vault *engine_vault(const struct engine *engine)
+{
+    return engine->vault;
 }
 
 void engine_offer_rules(struct engine *engine, const struct rules *rules)
@@ -101,6 +116,7 @@ void engine_run_ticks(struct engine *engine)
     subscribers_sweep(&engine->subscribers, engine->clock_us);
     if (engine->clock_us > aggregate_delay_us)
         aggregates_write(engine, engine->clock_us - aggregate_delay_us);
+    bypassed_take_offer(engine);
     if (offered != engine->rules)
         adopt_rules(engine, offered);
 }

@@ -7,6 +7,7 @@
 #include "dataplane/engine/counters.h"
 #include "dataplane/engine/packet.h"
 #include "dataplane/engine/settings.h"
+#include "dataplane/engine/vault.h"
 
 struct engine;
 
@@ -18,6 +19,7 @@ struct engine_options {
     uint64_t id_salt;            /* 0 makes the ids depend on the packets alone */
     bool is_live;                /* it may never pause, so tables that could grow start at their full size */
     struct credit_table *credit; /* NULL without credit control */
+    struct vault *vault;         /* made for these settings; NULL for one in the engine's own memory */
     engine_witness_fn *witness;
     void *context;
 };
@@ -40,6 +42,24 @@ void engine_obey(struct engine *engine, const struct link_message *message);
 /* Any thread may call these two. The engine takes up offered rules as its clock advances. */
 void engine_offer_rules(struct engine *engine, const struct rules *rules);
 const struct rules *engine_rules_in_use(const struct engine *engine);
+
+/* What the kernel's bypass has forwarded for one address. */
+struct bypassed {
+    uint64_t id[2];
+    struct address address;
+    uint64_t bytes[2], packets[2];
+    uint64_t start_us, end_us;
+};
+
+struct bypassed_list {
+    struct bypassed *items;
+    size_t count;
+};
+
+/* Any thread may call these two. The engine writes the records as its clock advances. An empty list is the last. */
+void engine_offer_bypassed(struct engine *engine, const struct bypassed_list *list);
+bool engine_has_taken_bypassed(const struct engine *engine);
+struct vault *engine_vault(const struct engine *engine);
 
 /* Whether engines may learn addresses from this packet, if its sender is a trusted resolver. */
 static inline bool engine_may_learn_names_from(const struct packet *packet)

@@ -115,8 +115,30 @@ static void fill_flow(struct record *record, const struct engine *engine, const 
         record->bearer = subscribers_at(&engine->subscribers, flow->binding)->bearer;
 }
 
-static void fill_label(struct record *record, const struct label *label)
+void meter_describe(const struct engine *engine, const struct flow *flow, const struct meter *meter,
+                    struct record *record)
 {
+    record->id[0] = meter->start_us;
+    record->service = service_at(meter->service);
+    record->numbers.service = meter->service;
+    fill_usage(record, meter);
+    fill_flow(record, engine, flow);
+    if (flow->kind & KIND_MEDIA)
+        media_mark(engine, flow, record);
+}
+
+uint64_t meter_next_id(struct flow *flow)
+{
+    return hash_mix(flow->id_seed += HASH_GOLDEN);
+}
+
+void meter_describe_names(const struct engine *engine, const struct meter *meter, struct record *record)
+{
+    const struct label *label = &meter->label;
+
+    memcpy(record->text, heap_at(&engine->classifier.names, label->text), label_text_len(label));
+    record->numbers.module = label->module;
+    record->numbers.app = label->app;
     record->module = module_name(label->module, record->transport);
     record->app = app_name(label->app);
     record->status = label->status;
@@ -126,8 +148,7 @@ static void fill_label(struct record *record, const struct label *label)
     record->url_len = label->url_len;
 }
 
-/* For a record that cannot wait until its label is settled. */
-static uint16_t provisional_service(struct engine *engine, const struct flow *flow, struct meter *meter)
+uint16_t meter_guess_service(struct engine *engine, const struct flow *flow, struct meter *meter)
 {
     unsigned client = flow_turn(flow, TO_SERVER);
 
@@ -142,30 +163,26 @@ static uint16_t provisional_service(struct engine *engine, const struct flow *fl
 
 static void write_record(struct engine *engine, struct flow *flow, struct meter *meter, enum cause cause)
 {
-    const struct label *label = &meter->label;
-    const struct service *service = service_at(meter->service);
-    size_t text_len = (size_t)label->method_len + label->host_len + label->url_len;
     bool aggregates = engine->limits->aggregate && !engine->options.witness;
     struct record part;
-    struct record *record = aggregates ? &part : ring_reserve_wait(engine->records, sizeof *record + text_len);
 
-    flow->id_seed += HASH_GOLDEN;
-    record->id[0] = meter->start_us;
-    record->id[1] = hash_mix(flow->id_seed);
+    if (aggregates && engine->aggregates.pool.used == engine->aggregates.pool.capacity)
+        aggregates_write(engine, UINT64_MAX);
+    struct record *record =
+        aggregates ? &part : ring_reserve_wait(engine->records, sizeof *record + label_text_len(&meter->label));
+    record->id[1] = meter_next_id(flow);
     record->cause = (uint8_t)cause;
-    record->service = service;
-    fill_usage(record, meter);
-    fill_flow(record, engine, flow);
-    if (flow->kind & KIND_MEDIA)
-        media_mark(engine, flow, record);
+    meter_describe(engine, flow, meter, record);
+    vault_begin_emptying(engine->vault, &meter->cut_at_us, aggregates);
     if (aggregates) {
-        aggregates_add(engine, record, meter->cut_at_us);
+        aggregates_add(engine, record, meter->cut_at_us ? meter->cut_at_us : 1);
         return;
     }
-    fill_label(record, label);
-    memcpy(record->text, heap_at(&engine->classifier.names, label->text), text_len);
+    meter_describe_names(engine, meter, record);
+    vault_commit(engine->vault, engine->records);
     if (engine->options.witness) {
         struct facts facts = verdict_facts(engine, flow, meter);
+
         engine->options.witness(engine->options.context, record, &facts);
     }
 }
@@ -180,7 +197,7 @@ void meter_write(struct engine *engine, struct flow *flow, struct meter *meter, 
     if (!meter->cut_at_us && !label->seconds)
         return;
     if (is_provisional)
-        verdict_assign(engine, flow, meter, provisional_service(engine, flow, meter));
+        verdict_assign(engine, flow, meter, meter_guess_service(engine, flow, meter));
     if (flow->state & FLOW_GATED && meter_has_event(meter))
         gate_take_event(engine, flow, meter);
     write_record(engine, flow, meter, cause);
@@ -190,6 +207,7 @@ void meter_write(struct engine *engine, struct flow *flow, struct meter *meter, 
     memset(meter->packets, 0, sizeof meter->packets);
     memset(meter->retransmitted, 0, sizeof meter->retransmitted);
     meter->cut_at_us = label->seconds = 0;
+    vault_end_emptying(engine->vault);
     label->flags &= (uint16_t)~LABEL_EVENT;
     if (label->status / 100 == 2)
         label->flags |= LABEL_COUNTED;
@@ -208,7 +226,14 @@ void meter_retire(struct engine *engine, struct flow *flow, enum cause cause)
     uint32_t next = flow->first.next;
 
     meter_end(engine, flow, &flow->first, cause);
+    engine->vault->moving_block = next;
+    vault_keep_order();
+    engine->vault->moving_flow = flow_number(engine, flow);
+    vault_keep_order();
     flow->first = *meter_at(engine, flow, next);
+    vault_keep_order();
+    engine->vault->moving_flow = 0;
+    vault_keep_order();
     heap_give(names, next, sizeof(struct meter));
     for (size_t direction = UP; direction <= DOWN; direction++)
         if (flow->target[direction] == next)

@@ -45,8 +45,12 @@ void engine_obey(struct engine *engine, const struct link_message *message)
         media_obey(engine, &message->media);
     else if (message->kind == LINK_NO_MEDIA)
         media_forget_all(engine);
-    else if (number)
-        subscribers_end(&engine->subscribers, number);
+    else if (message->kind == LINK_DEPARTED)
+        bypassed_note_departure(engine, &message->binding, message->id);
+    if (!number)
+        return;
+    bypassed_note_departure(engine, subscribers_at(&engine->subscribers, number), UINT64_MAX);
+    subscribers_end(&engine->subscribers, number);
 }
 
 void remote_note_activity(void *context, uint32_t number)

@@ -108,6 +108,17 @@ struct visit {
     uint32_t payload_len; /* and how many that is on the wire */
 };
 
+struct aggregate {
+    uint32_t hash;
+    uint64_t period_end_us; /* 0 when it is free */
+    _Alignas(struct record) uint8_t record[sizeof(struct record)];
+};
+
+static inline struct record *aggregate_record(struct aggregate *aggregate)
+{
+    return (struct record *)aggregate->record;
+}
+
 struct aggregates {
     struct pool pool;
     struct hash_index index;
@@ -144,6 +155,7 @@ struct engine {
     struct footprints footprints;
     const struct rules *rules;
     struct rules_scratch *scratch;
+    struct vault *vault;
     struct engine_options options;
     const struct flow_settings *limits;
     struct ring *records;
@@ -152,6 +164,9 @@ struct engine {
     struct aggregates aggregates;
     struct media_streams media;
     struct counters counters;
+    struct subscribers departed; /* bearers that ended while the bypass forwarded; `active_us` is when */
+    bool awaits_bypassed;
+    _Atomic(const struct bypassed_list *) bypassed_offered;
     uint32_t evict_at;
     uint32_t sync_count; /* how often control has connected */
     uint32_t wheel[WHEEL_SLOTS];
@@ -281,6 +296,13 @@ void meter_write(struct engine *engine, struct flow *flow, struct meter *meter, 
 /* Also releases what its label holds. */
 void meter_end(struct engine *engine, struct flow *flow, struct meter *meter, enum cause cause);
 void meter_add_seconds(struct engine *engine, const struct flow *flow, struct meter *meter, uint64_t seconds);
+/* For a record that cannot wait until its label is settled. */
+uint16_t meter_guess_service(struct engine *engine, const struct flow *flow, struct meter *meter);
+/* Between them, these fill in all of a record but its cause and the second half of its id. */
+void meter_describe(const struct engine *engine, const struct flow *flow, const struct meter *meter,
+                    struct record *record);
+void meter_describe_names(const struct engine *engine, const struct meter *meter, struct record *record);
+uint64_t meter_next_id(struct flow *flow);
 bool meter_has_event(const struct meter *meter);
 /* Writes and removes the oldest transaction, which must not be the only one. */
 void meter_retire(struct engine *engine, struct flow *flow, enum cause cause);
@@ -368,6 +390,10 @@ void media_forget_all(struct engine *engine);
 bool media_admits(struct engine *engine, const struct packet *packet, uint32_t hash);
 void media_mark(const struct engine *engine, const struct flow *flow, struct record *record);
 
+/* bypassed.c */
+void bypassed_note_departure(struct engine *engine, const struct binding *binding, uint64_t end_us);
+void bypassed_take_offer(struct engine *engine);
+
 /* remote.c */
 binding_hook_fn remote_note_activity;
 
@@ -424,8 +450,9 @@ void reassembly_catch_up(struct visit *visit);
 void reassembly_drain(struct visit *visit);
 
 /* aggregate.c */
-void aggregates_init(struct aggregates *aggregates, uint32_t capacity);
+void aggregates_init(struct aggregates *aggregates, void *memory, uint32_t capacity);
 void aggregates_free(struct aggregates *aggregates);
+/* There must be room for one more. */
 void aggregates_add(struct engine *engine, const struct record *record, uint64_t period_end_us);
 /* Writes those whose period ended by `until_us`. */
 void aggregates_write(struct engine *engine, uint64_t until_us);

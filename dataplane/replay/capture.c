@@ -90,7 +90,10 @@ static bool is_pcap_magic(uint32_t magic)
 }
 
 /* Also in the middle of a stream, where `cat` has joined files. */
-static inline bool is_pcap_header(struct span bytes) { uint32_t magic = raw32(bytes.data); return bytes.data[4] + bytes.data[5] == 2 && (is_pcap_magic(magic) || is_pcap_magic(bswap_32(magic)));
+static inline bool is_pcap_header(struct span bytes)
+{
+    uint32_t magic = raw32(bytes.data);
+    return bytes.data[4] + bytes.data[5] == 2 && (is_pcap_magic(magic) || is_pcap_magic(bswap_32(magic)));
 }
 
 static int read_pcap_header(struct capture *capture, struct span bytes)

@@ -88,13 +88,14 @@ static bool read_some(void *context, struct buffer *frames)
     if (!capture->source && reading->next_path == replay->path_count)
         return false;
     int step = capture->source ? 0 : source_open(replay->paths[reading->next_path++], &capture->source);
-    if (step < 0 || pipeline_has_failed(reading->pipeline) || (step = frames ? capture_fill_into(capture, frames) : capture_fill(capture)) <= 0) {
+    if (step < 0 || pipeline_has_failed(reading->pipeline) ||
+        (step = frames ? capture_fill_into(capture, frames) : capture_fill(capture)) <= 0) {
         end_file(reading, step);
         return true;
     }
-    
+
     step = feed_buffer(replay, capture, pipeline_intake(reading->pipeline, 0));
-    
+
     if (replay->progress)
         replay->progress(reading->done + source_position(capture->source), reading->total);
     if (step < 0)

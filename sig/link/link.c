@@ -34,7 +34,7 @@ static void code_message(struct codec *codec, struct link_message *message)
     if (kind == LINK_HELLO)
         CODE(codec, message->version);
     CODE(codec, message->id);
-    if (kind == LINK_BIND)
+    if (kind == LINK_BIND || kind == LINK_DEPARTED)
         link_code_binding(codec, &message->binding);
     if (kind == LINK_GRANT || kind == LINK_RECALL || kind == LINK_USAGE) {
         CODE(codec, message->rating_group);

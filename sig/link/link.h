@@ -12,11 +12,15 @@
 #define LINK_VERSION 2
 #define LINK_SOCKET "control.sock"
 
+/* Of the bearers that end while inline is away, so many are remembered. */
+#define DEPARTED_MAX 100000
+
 enum link_kind {
     LINK_HELLO, /* first, both ways; from inline, `id` names its table of totals */
     /* From control. */
     LINK_BIND,
-    LINK_UNBIND, /* `id` is the binding's session */
+    LINK_UNBIND,   /* `id` is the binding's session */
+    LINK_DEPARTED, /* a binding that ended while no inline was there; `id` is when */
     LINK_MEDIA,
     LINK_NO_MEDIA, /* the agent's own, when control has gone: nobody charges its calls any more */
     LINK_SYNCED,   /* every binding and grant has been sent */

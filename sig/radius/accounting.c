@@ -66,6 +66,7 @@ static const struct config_field client_fields[] = {
 };
 
 const struct config_field radius_fields[] = {
+    {CONFIG_LIST(struct radius_settings, pools, config_prefix)},
     {CONFIG_LIST(struct radius_settings, clients, config_section), .fields = client_fields},
     {CONFIG_FIELD(struct radius_settings, address, config_address)},
     {CONFIG_FIELD(struct radius_settings, verify_captures, config_bool)},

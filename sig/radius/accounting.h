@@ -46,8 +46,9 @@ struct radius_settings {
         struct radius_client *items;
         size_t count;
     } clients;
-    struct address address; /* where control listens */
-    bool verify_captures;   /* replay, too, believes only requests that a client has signed */
+    struct address address;   /* where control listens */
+    struct prefix_list pools; /* control serves only the subscribers with an address in these; all when it is empty */
+    bool verify_captures;     /* replay, too, believes only requests that a client has signed */
     uint32_t port;
     uint32_t prepaid_mask; /* bits of the charging characteristics that mean prepaid */
 };

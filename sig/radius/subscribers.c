@@ -9,7 +9,7 @@ void subscribers_init(struct subscribers *subscribers, const struct subscribers_
 {
     *subscribers = (struct subscribers){.options = *options};
     /* One spare, for the moment when a binding and its replacement both exist. */
-    pool_init(&subscribers->bindings, options->capacity + 1, sizeof(struct binding));
+    pool_init_in(&subscribers->bindings, options->memory, options->capacity + 1, sizeof(struct binding));
     hash_index_init(&subscribers->by_address, options->never_pauses ? options->capacity : 0);
     hash_index_init(&subscribers->by_session, options->never_pauses ? options->capacity : 0);
     memo_init(&subscribers->history, HISTORY_ENTRIES);

@@ -36,6 +36,7 @@ typedef void binding_hook_fn(void *context, uint32_t binding);
 
 struct subscribers_options {
     uint32_t capacity;
+    void *memory; /* for two bindings more than the capacity, or NULL */
     uint64_t idle_us;
     uint8_t default_payment;
     bool never_pauses; /* its indexes start at their full size */

@@ -5,6 +5,7 @@
 #pragma once
 
 #include "common/loop.h"
+#include "common/memory.h"
 #include "sig/media.h"
 #include "sig/sip/settings.h"
 
@@ -69,6 +70,9 @@ void sip_call_adopt(struct sip_call *call, void *owner);
 bool sip_call_announce(struct sip_call *call, const char *server, uint64_t limit_us);
 /* It gives up any earlier target, and may call `ended` at once. */
 void sip_call_forward(struct sip_call *call, const struct sip_target *target);
+/* For an answered call: appends what b2bua_say_farewell() needs to end it, in this process or a later one. */
+void sip_call_write_farewell(struct sip_call *call, struct buffer *out);
+void b2bua_say_farewell(struct b2bua *b2bua, struct span farewell);
 void sip_call_release_answer(struct sip_call *call);
 /* Ends it at any stage: with this status before the answer, and with BYE both ways after it. */
 void sip_call_refuse(struct sip_call *call, int status);

@@ -18,7 +18,7 @@ def key(transport, *ends):
 
 def names(scratch):
     print("Application names beside ndpiReader's", flush=True)
-    listing = run("ndpiReader", "-i", capture_in(scratch), "-v", 1, timeout=600, errors="replace").stdout
+    listing = run("ndpiReader", "-i", capture_in(scratch), "-v", 2, timeout=600, errors="replace").stdout
     theirs = {}
     for match in FLOW.finditer(listing):
         theirs[key(match[1], (match[2], int(match[3])), (match[4], int(match[5])))] = match[6].split(".")[-1]

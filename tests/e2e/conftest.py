@@ -1,10 +1,15 @@
 import json
+import os
+import pathlib
+import tempfile
 
 import jsonschema
 import pytest
 
 from tests.support import wire
+from tests.support.billing import Books
 from tests.support.exchange import Exchange
+from tests.support.postgres import Postgres
 from tests.support.product import ROOT, parse_lines, tollgate, total, tshark
 
 SCHEMA = jsonschema.Draft202012Validator(json.loads((ROOT / "docs" / "record.schema.json").read_text()))
@@ -42,6 +47,28 @@ class Replay:
         rows = tshark(self.path, f"({display_filter}) || _ws.malformed", "_ws.malformed", *fields, **options)
         assert not any(row[0] for row in rows), rows
         return [row[1] if len(fields) == 1 else row[1:] for row in rows]
+
+
+@pytest.fixture(scope="session")
+def postgres():
+    server = Postgres()
+    yield server
+    server.close()
+
+
+@pytest.fixture(params=["sqlite", "postgres"])
+def either_ledger(request, monkeypatch):
+    if request.param == "postgres":
+        monkeypatch.setattr(Books, "server", request.getfixturevalue("postgres"))
+    return request.param
+
+
+@pytest.fixture
+def open_directory():
+    """One that any user can reach."""
+    with tempfile.TemporaryDirectory() as path:
+        os.chmod(path, 0o755)
+        yield pathlib.Path(path)
 
 
 @pytest.fixture

@@ -3,6 +3,8 @@ import pytest
 from tests.support.billing import EMPTY, POOR, POSTPAID, RICH, Books
 from tests.support.product import TOLLGATE
 
+pytestmark = pytest.mark.usefixtures("either_ledger")
+
 
 @pytest.fixture
 def books(tmp_path):
@@ -21,7 +23,7 @@ def test_a_new_ledger_starts_with_the_labs_accounts(books):
     assert books.json("account", "show", "001010000000002") == books.json("account", "show", "+" + POOR)
     assert "no account 999" in books.run("account", "show", "999", status=1).stderr
     assert "exists" in books.run("account", "add", "5", "--imsi", "001010000000001", status=1).stderr
-    assert (books.state / "ledger.sqlite").stat().st_mode & 0o077 == 0
+    assert books.url or (books.state / "ledger.sqlite").stat().st_mode & 0o077 == 0
 
 
 def test_a_reference_pays_once_even_in_a_race(books, processes):

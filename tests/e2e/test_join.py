@@ -9,6 +9,8 @@ import pytest
 from tests.support.billing import POSTPAID, Books, lab_with, record
 from tests.support.product import ROOT
 
+pytestmark = pytest.mark.usefixtures("either_ledger")
+
 START, END = "2026-01-14T12:00:00Z", "2026-01-14T12:02:00Z"
 BEARER = {"ggsn_address": "192.0.2.1", "charging_id": 7}
 ENDS = {"subscriber_ip": "10.64.0.3", "subscriber_port": 4000, "server_ip": "198.51.100.50", "server_port": 6000}
@@ -105,6 +107,8 @@ def test_a_ledger_of_schema_1_is_migrated_whole(tmp_path):
     books.state.mkdir()
     with sqlite3.connect(books.state / "ledger.sqlite") as db:
         db.executescript((ROOT / "tests" / "support" / "ledger-1.sql").read_text())
+    if books.url:
+        books.run("ledger", "move")
     assert books.rate(record("old", 1000000, msisdn=POSTPAID))["duplicate"] == 1
     books.rate(data("rtp", 1000000), call())
     assert owed(books) == 2 and call_line(books)["media_bytes"] == 1000000

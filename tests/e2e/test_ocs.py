@@ -14,6 +14,8 @@ from tests.support.diameter import EVENT, INITIAL, TERMINATION, UPDATE, Peer, vo
 from tests.support.online import Online, decode_with_tshark
 from tests.support.product import free_port, run, wait_for
 
+pytestmark = pytest.mark.usefixtures("either_ledger")
+
 D = decimal.Decimal
 
 

@@ -13,6 +13,8 @@ import pytest
 from tests.support.billing import POOR, POSTPAID, RICH, Books, account_list, lab_with, lines, record, traffic
 from tests.support.product import SAMPLE, TOLLGATE, parse_lines, read_records, tollgate, tollgate_json, total, where
 
+pytestmark = pytest.mark.usefixtures("either_ledger")
+
 
 @pytest.fixture
 def books(tmp_path):

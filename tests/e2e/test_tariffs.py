@@ -5,6 +5,8 @@ import pytest
 from tests.support.billing import RICH, Books, record
 from tests.support.product import tollgate
 
+pytestmark = pytest.mark.usefixtures("either_ledger")
+
 PRICING = """
 pricing:
   time_zone: Europe/London

@@ -2,6 +2,7 @@
 import contextlib
 import datetime
 import decimal
+import importlib
 import json
 import random
 import sqlite3
@@ -89,9 +90,15 @@ def lab_with(directory, extra="", name="tollgate.yaml"):
 class Books:
     """One state directory under one configuration."""
 
-    def __init__(self, directory, config=LAB):
+    # While this is a server, each state directory's ledger is a schema in it.
+    server, schemas = None, {}
+
+    def __init__(self, directory, config=LAB, url=None):
         self.state = directory / "state"
-        self.options = ["-c", config, "--state-dir", self.state]
+        if self.server and self.state not in self.schemas:
+            self.schemas[self.state] = self.server.new_ledger()
+        self.url = url or self.schemas.get(self.state)
+        self.options = ["-c", config, "--state-dir", self.state, *(["--postgres", self.url] if self.url else [])]
 
     def run(self, *arguments, **options):
         return tollgate(*arguments, *self.options, **options)
@@ -111,6 +118,8 @@ class Books:
         return decimal.Decimal(self.json("account", "show", msisdn)["balance"])
 
     def query(self, sql):
+        if self.url:
+            return importlib.import_module("tests.support.postgres").query(self.url, sql)
         with contextlib.closing(sqlite3.connect(self.state / "ledger.sqlite", timeout=60)) as db, db:
             return db.execute(sql).fetchall()
 
@@ -118,7 +127,7 @@ class Books:
         """Each account's balance and number of entries, once its journal is seen to add up to the balance."""
         rows = self.query(
             "SELECT msisdn, accounts.balance, coalesce(total, 0), coalesce(entries, 0) FROM accounts LEFT JOIN"
-            " (SELECT account, sum(amount) AS total, count(*) AS entries FROM journal GROUP BY account)"
+            " (SELECT account, sum(amount) AS total, count(*) AS entries FROM journal GROUP BY account) AS sums"
             " ON account = accounts.id"
         )
         assert all(balance == total for _, balance, total, _ in rows)

@@ -96,10 +96,18 @@ static void await(uint64_t in_flight)
 
 static void flush(unsigned side)
 {
-    for (uint16_t done = 0; done < load.batched[side]; receive())
+    struct rte_eth_link link = {.link_status = RTE_ETH_LINK_UP};
+    uint16_t done = 0;
+
+    for (unsigned turn = 1; done < load.batched[side] && link.link_status; turn++) {
         done = (uint16_t)(done + rte_eth_tx_burst((uint16_t)side, 0, load.batch[side] + done,
                                                   (uint16_t)(load.batched[side] - done)));
-    load.sent += load.batched[side];
+        receive();
+        if (turn % 64 == 0)
+            rte_eth_link_get_nowait((uint16_t)side, &link);
+    }
+    rte_pktmbuf_free_bulk(load.batch[side] + done, (unsigned)(load.batched[side] - done));
+    load.sent += done;
     load.batched[side] = 0;
 }
 

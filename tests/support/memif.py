@@ -56,12 +56,18 @@ def accounting_start(number):
 class PrepaidLink(Online):
     """Control, the OCS and inline, with so many prepaid subscribers from 10.64.0.1 up, and one at 10.64.0.0."""
 
-    def __init__(self, processes, subscribers, extra="", **changes):
+    def __init__(self, processes, subscribers, extra="", starts=True, **changes):
         accounts = "msisdn,balance\n" + "".join(f"{FIRST_MSISDN + n},1000000\n" for n in range(subscribers + 1))
         extra += "subscribers: {default_payment: prepaid}\n"
         super().__init__(processes, program=TOLLGATE, accounts=accounts, extra=extra, **changes)
         self.path = processes.directory / "memif.sock"
-        self.daemons = self.start("up")
+        self.subscribers = subscribers
+        if starts:
+            self.daemons = self.start("up")
+            self.attach()
+
+    def attach(self):
+        subscribers = self.subscribers
         with socket.socket(type=socket.SOCK_DGRAM) as gateway:
             gateway.settimeout(30)
             gateway.connect(("127.0.0.1", self.radius_port))

@@ -14,7 +14,9 @@ USUAL_PORTS = (3288, 5000, 5060, 5062, 5070, 5072, 5080, 5300)
 class Online(Books):
     """`changes` maps a section's name to lines that are added to it."""
 
-    def __init__(self, processes, namespace=None, program=None, accounts=None, extra="", servers=None, **changes):
+    def __init__(
+        self, processes, namespace=None, program=None, accounts=None, extra="", servers=None, url=None, **changes
+    ):
         self.processes = processes
         self.namespace = namespace
         self.program = program or (SANITIZED if SANITIZED.exists() else TOLLGATE)
@@ -33,7 +35,7 @@ class Online(Books):
         self.config.write_text(text + extra)
         (processes.directory / "accounts.csv").write_text(accounts or (LAB.parent / "accounts.csv").read_text())
         (processes.directory / "ported.wav").write_bytes((LAB.parent / "ported.wav").read_bytes())
-        super().__init__(processes.directory, self.config)
+        super().__init__(processes.directory, self.config, url)
 
     def edit(self, old, new):
         assert old in self.config.read_text()

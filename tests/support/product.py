@@ -4,6 +4,7 @@ import itertools
 import json
 import os
 import pathlib
+import re
 import signal
 import socket
 import subprocess
@@ -135,6 +136,11 @@ class Process:
             os.killpg(self.popen.pid, signal.SIGKILL)
         self.popen.wait()
 
+    def remove_usage(self):
+        """What a killed inline leaves in shared memory for a restart."""
+        for path in re.findall(r"open usage is kept in (/dev/shm/\S+)", self.log):
+            pathlib.Path(path).unlink(missing_ok=True)
+
 
 class Processes:
     """Starts programs, and ends those that still run when the block ends."""
@@ -154,3 +160,4 @@ class Processes:
     def __exit__(self, *exception):
         for process in reversed(self.started):
             process.kill()
+            process.remove_usage()

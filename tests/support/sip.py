@@ -1,4 +1,5 @@
 """A SIP endpoint that says exactly what a test tells it to."""
+import contextlib
 import socket
 import uuid
 
@@ -60,6 +61,12 @@ class Phone:
             if (is_new or again) and (message.kind != 100 or kind == 100):
                 assert message.kind == kind, message.data.decode()
                 return message
+
+    def drain(self):
+        self.socket.setblocking(False)
+        with contextlib.suppress(BlockingIOError):
+            while True:
+                self.heard.append(self.socket.recv(65536))
 
     def request(self, method, uri, headers, body=""):
         usual = {

@@ -1,4 +1,4 @@
-foreach name : ['calls', 'camel', 'common', 'engine', 'gy', 'ocs', 'price', 'quota', 'records', 'spool', 'tcap']
+foreach name : ['calls', 'camel', 'common', 'engine', 'gy', 'ocs', 'price', 'quota', 'records', 'simulation', 'spool', 'tcap']
   test(name,
     executable('test_' + name, 'test_' + name + '.c', dependencies: [core, cmocka], override_options: ['b_lto=false']),
     workdir: meson.project_source_root(),
