@@ -12,6 +12,12 @@
 #define TAG_LEN 16
 #define NUMBER_MAX 4
 #define PACKET_MAX 9216
+/* A fuzzer cannot forge a tag, though any client can. */
+#ifdef FUZZING_BUILD_MODE_UNSAFE_FOR_PRODUCTION
+#define CHECKS_TAG false
+#else
+#define CHECKS_TAG true
+#endif
 
 struct quic_version {
     uint32_t first, last;
@@ -165,7 +171,7 @@ struct span quic_open_initial(struct quic_keys *keys, const struct quic_packet *
     if (gcry_cipher_setiv(keys->payload, nonce, IV_LEN) ||
         gcry_cipher_authenticate(keys->payload, bytes, (size_t)(frames - bytes)) ||
         gcry_cipher_decrypt(keys->payload, frames, frames_len, NULL, 0) ||
-        gcry_cipher_checktag(keys->payload, frames + frames_len, TAG_LEN))
+        (CHECKS_TAG && gcry_cipher_checktag(keys->payload, frames + frames_len, TAG_LEN)))
         return SPAN_NONE;
     return (struct span){frames, frames_len};
 }

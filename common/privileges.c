@@ -135,7 +135,8 @@ int privileges_drop(const struct privileges *privileges)
 
     if (error)
         return error;
-    if ((kept = needed_for_files(privileges)))
+    kept = needed_for_files(privileges);
+    if (kept)
         log_info("keeping root's right to use any file, since the state or the configuration is another user's; set "
                  "`user` to drop it");
     drop_in_all_threads();

@@ -1,3 +1,4 @@
+subdir('fuzz')
 if cmocka.found()
   subdir('unit')
 endif

@@ -79,10 +79,10 @@ void gy_group_deny(const struct gy_session *session, struct gy_group *group, enu
 
 void gy_group_allow(const struct gy_session *session, struct gy_group *group)
 {
-    uint64_t left_over = group->state == QUOTA_GRANTED ? group->limit : 0;
+    /* It starts where the last grant ends, so that what is still owed from an earlier allowance comes off it. */
+    uint64_t covered = group->state == QUOTA_GRANTED ? group->limit : min_u64(group->limit, sum_of(group->taken));
 
-    group->limit =
-        max_u64(left_over, sum_of(group->taken)) + amounts_get(&session->gy->settings->allowance, group->unit);
+    group->limit = covered + amounts_get(&session->gy->settings->allowance, group->unit);
     group->threshold = UINT64_MAX;
     group->state = QUOTA_GRANTED;
     group->has_allowance = true;
@@ -169,6 +169,7 @@ static void take_grant(struct gy_session *session, struct gy_group *group, const
                            ? UINT64_MAX
                            : group->limit - (threshold && threshold < granted ? threshold : granted / GROWTH);
     group->has_reservation = true;
+    group->has_allowance = false;
     group->granted_us = now_us;
     group->validity_us = service->validity_s ? now_us + service->validity_s * SECOND_US : UINT64_MAX;
     group->switch_us = service->switch_us > now_us ? service->switch_us : 0;
@@ -189,7 +190,7 @@ void gy_group_take_answer(struct gy_session *session, struct gy_group *group, co
     if (service && (service->is_final || service->granted.of[group->unit]))
         span_to_string(span_of(service->redirects ? answer->redirect : ""), session->redirect,
                        sizeof session->redirect);
-    group->has_reservation = group->has_allowance = false;
+    group->has_reservation = false;
     if (service && credit_succeeded(result) && service->granted.of[group->unit] && !session->is_aborted) {
         take_grant(session, group, service);
     } else if (is_refusal || group->has_asked) {

@@ -191,7 +191,8 @@ static bool has_run_out_of_servers(const struct gy_session *session)
 
 static void do_without_answer(struct gy_session *session, struct gy_group *group)
 {
-    if (handling_of(session) == FAILURE_CONTINUE && !group->has_allowance && !session->is_aborted)
+    if (handling_of(session) == FAILURE_CONTINUE && !group->has_allowance && !session->is_aborted &&
+        group->state != QUOTA_BLOCKED)
         gy_group_allow(session, group);
     else if (group->wants || !group->has_allowance)
         gy_group_deny(session, group, QUOTA_BLOCKED);

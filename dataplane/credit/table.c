@@ -71,8 +71,9 @@ static void reset_slot(struct credit_slot *slot)
 
     for (size_t i = 0; i < kept.count; i++) {
         const struct quota *quota = &slot->quotas[i];
-        kept.quotas[i] =
-            (struct quota){quota->rating_group, quota->unit % UNIT_COUNT, .used = {quota->used[0], quota->used[1]}};
+        kept.quotas[i] = (struct quota){quota->rating_group, quota->unit % UNIT_COUNT,
+                                        .state = quota->state == QUOTA_OFFLINE ? QUOTA_OFFLINE : QUOTA_NONE,
+                                        .used = {quota->used[0], quota->used[1]}};
     }
     memcpy(slot, &kept, sizeof kept);
 }

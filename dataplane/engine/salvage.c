@@ -51,19 +51,18 @@ static uint32_t binding_of(const struct vault *vault, const struct flow *flow)
     return flow->binding < capacity_of(vault, VAULT_BINDINGS, sizeof(struct binding)) ? flow->binding : 0;
 }
 
-static void give_quota_back(const struct salvage *salvage, const struct flow *flow, const struct meter *meter,
-                            unsigned direction, uint32_t bytes)
+/* The quota of bytes that the meter drew on, or NULL. */
+static struct quota *quota_of(const struct salvage *salvage, const struct flow *flow, const struct meter *meter)
 {
     const struct binding *binding =
         (struct binding *)vault_table(salvage->vault, VAULT_BINDINGS) + binding_of(salvage->vault, flow);
     const struct credit_table *table = salvage->credit;
 
-    if (!table || !(meter->label.flags & LABEL_ONLINE) || !binding->credit || binding->credit_slot >= table->count ||
+    if (!table || !binding->credit || binding->credit_slot >= table->count ||
         table->slots[binding->credit_slot].id != binding->credit || meter->label.quota - 1u >= SLOT_QUOTAS)
-        return;
+        return NULL;
     struct quota *quota = &table->slots[binding->credit_slot].quotas[meter->label.quota - 1];
-    if (quota->unit == MODE_VOLUME)
-        quota->used[direction] -= min_u64(bytes, quota->used[direction]);
+    return quota->unit == MODE_VOLUME ? quota : NULL;
 }
 
 /* It may have been sent after all, and is then given away. */
@@ -79,7 +78,9 @@ static void take_back(const struct salvage *salvage, unsigned direction, struct 
     meter->bytes[direction] -= packet.bytes;
     meter->packets[direction]--;
     meter->retransmitted[direction] = min_u32(meter->retransmitted[direction], meter->bytes[direction]);
-    give_quota_back(salvage, flow, meter, direction, packet.bytes);
+    struct quota *quota = quota_of(salvage, flow, meter);
+    if (quota && meter->label.flags & LABEL_ONLINE)
+        quota->used[direction] -= min_u64(packet.bytes, quota->used[direction]);
 }
 
 /* The numbers stay the dead process's, so that this can be done again. */
@@ -175,13 +176,13 @@ static void each_meter(const struct salvage *salvage, struct engine *helper, met
 }
 
 struct draining {
-    struct vault *vault;
+    const struct salvage *salvage;
     uint64_t count;
 };
 
 static void move_to_ring(struct draining *draining, const struct record *record, uint64_t *word)
 {
-    struct vault *vault = draining->vault;
+    struct vault *vault = draining->salvage->vault;
     size_t len = sizeof *record + record_text_len(record);
 
     vault_begin_emptying(vault, word, false);
@@ -193,15 +194,26 @@ static void move_to_ring(struct draining *draining, const struct record *record,
     draining->count++;
 }
 
-static void drain_meter(struct flow *flow, struct meter *meter, struct record *record, void *draining)
+/* Bytes that were set aside before a verdict become usage of their quota now, or it could be spent a second time. */
+static void drain_meter(struct flow *flow, struct meter *meter, struct record *record, void *context)
 {
+    struct draining *draining = context;
+    struct quota *quota = meter->service ? NULL : quota_of(draining->salvage, flow, meter);
+    const struct service *service = record->service;
+    bool pays = quota && quota->state != QUOTA_OFFLINE && service && service->mode == MODE_VOLUME &&
+                service->rating_group == quota->rating_group;
+
     record->id[1] = meter_next_id(flow);
+    record->settled |= pays;
     move_to_ring(draining, record, &meter->cut_at_us);
+    for (size_t direction = UP; pays && direction <= DOWN; direction++)
+        quota->used[direction] +=
+            meter->bytes[direction] - (service->free_retransmissions ? meter->retransmitted[direction] : 0);
 }
 
 uint64_t salvage_drain(const struct salvage *salvage, struct engine *helper)
 {
-    struct draining draining = {salvage->vault, 0};
+    struct draining draining = {salvage, 0};
 
     each_meter(salvage, helper, drain_meter, &draining);
     for (uint32_t number = 1; number <= salvage->vault->aggregates_highest; number++) {

@@ -2,11 +2,10 @@
 
 import decimal
 import signal
-import time
 
 from tests.support import wire
 from tests.support.billing import POOR, POSTPAID, RICH, Books, record
-from tests.support.memif import FIRST_MSISDN, Generator, PrepaidLink
+from tests.support.memif import FIRST_MSISDN, STOP, Generator, PrepaidLink
 from tests.support.online import Online
 from tests.support.product import free_port, read_records, tollgate, total, wait_for
 
@@ -70,15 +69,12 @@ def test_credit_sessions_go_on_at_another_ocs_and_through_a_database_crash(proce
         postgres.start()
         wait_for(lambda: generator.ask("run", 0.1, "imix") and requests_at_second() > served + 60, "credit again", 60)
         (forwarded,) = generator.ask("total")
+    lab.attach(STOP)
+    wait_for(lambda: not lab.status("control")["credit_sessions"], "the last reports")
     assert inline.stop() == 0
     assert total(read_records(lab.state / "records")) == forwarded
-
-    def debited():
-        return -lab.query("SELECT sum(amount) FROM journal WHERE kind = 'usage'")[0][0]
-
-    wait_for(lambda: debited() >= forwarded, "the last reports")
-    time.sleep(0.3)
-    assert debited() == forwarded and lab.query("SELECT count(*) FROM credit_sessions") == [(20,)]
+    assert lab.query("SELECT -sum(amount) FROM journal WHERE kind = 'usage'") == [(forwarded,)]
+    assert lab.query("SELECT count(*) FROM credit_sessions") == [(21,)]
     assert decimal.Decimal(lab.json("account", "show", FIRST_MSISDN + 1)["balance"]) < 1000000
     lab.audit()
 

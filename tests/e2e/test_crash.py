@@ -6,6 +6,7 @@ import pathlib
 import random
 import re
 import signal
+import sys
 import threading
 import time
 
@@ -20,6 +21,12 @@ from tests.support.product import TOLLGATE, ip_bytes, one, parse_lines, read_rec
 
 MILLIONTH = decimal.Decimal("0.000001")
 BURST_BYTES = 64 * 1500
+TICKER = """import socket, sys, time
+out = socket.socket(type=socket.SOCK_DGRAM)
+for number in range(2000):
+    out.sendto(b"%d" % number, (sys.argv[1], 9))
+    time.sleep(0.002)
+"""
 
 
 def fetch(link, number, path="small", seconds=1):
@@ -39,12 +46,13 @@ def test_a_download_survives_a_killed_proxy(link, driver, number):
     download = link.start_in(
         link.client, "iperf3", "-c", WEB, "-B", HANDSETS[number - 1], "-R", "-b", "20M", "-l", 1400, "-t", 6
     )
+    ticker = link.start_in(link.server, sys.executable, "-c", TICKER, HANDSETS[number - 1])
     for how in (signal.SIGKILL, signal.SIGTERM):
         time.sleep(1)
         inline.stop(how)
         time.sleep(0.5)
         inline = online.start_inline()
-    assert download.popen.wait(60) == 0, download.log
+    assert download.popen.wait(60) == 0 and ticker.popen.wait(60) == 0, download.log
     time.sleep(0.5)
     online.account(number, "Stop")
     wait_for(lambda: not online.status("control")["credit_sessions"], "the credit session to end")
@@ -54,12 +62,11 @@ def test_a_download_survives_a_killed_proxy(link, driver, number):
         link.stop_capture(capture)
 
     records = read_records(online.state / "records")
-    times = [
-        float(row[0])
-        for row in tshark(down, "ip.len > 1000", "frame.time_epoch", options=["--disable-protocol", "tcp"])
-    ]
-    gaps = sorted(later - earlier for earlier, later in zip(times, times[1:]))
-    print(f"longest gaps {gaps[-4:]}, short by {ip_bytes(up)[1] + ip_bytes(down)[1] - total(records)} bytes")
+    # Ticks are about 2 ms apart. They show the link's outage, to which TCP would add its own timeout.
+    ticks = [int(bytes.fromhex(row[0])) for row in tshark(down, "udp.dstport == 9", "udp.payload")]
+    longest = max(later - earlier for earlier, later in zip(sorted(ticks), sorted(ticks)[1:])) - 1
+    print(f"{longest} ticks lost in a row, short by {ip_bytes(up)[1] + ip_bytes(down)[1] - total(records)} bytes")
+    assert longest < 80 and len(set(ticks)) == len(ticks)
     assert 0 <= ip_bytes(up)[1] + ip_bytes(down)[1] - total(records) <= BURST_BYTES
     assert len({record["id"] for record in records}) == len(records) and where(records, cause="crash")
     bypassed = where(records, flags=["bypass"])

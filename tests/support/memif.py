@@ -12,6 +12,7 @@ from tests.support.product import BUILD, TOLLGATE
 
 FIRST_ADDRESS = 0x0A400000
 FIRST_MSISDN = 447800000000
+START, STOP = 1, 2
 Load = collections.namedtuple("Load", "seconds frames bytes flood lost")
 
 
@@ -45,8 +46,13 @@ class Generator:
         self.process.communicate()
 
 
-def accounting_start(number):
-    values = {40: b"\0\0\0\1", 44: b"%d" % number, 4: bytes([192, 0, 2, 1]), 31: b"%d" % (FIRST_MSISDN + number)}
+def accounting(number, status):
+    values = {
+        40: struct.pack("!I", status),
+        44: b"%d" % number,
+        4: bytes([192, 0, 2, 1]),
+        31: b"%d" % (FIRST_MSISDN + number),
+    }
     values[8] = struct.pack("!I", FIRST_ADDRESS + number)
     body = b"".join(bytes([kind, len(value) + 2]) + value for kind, value in values.items())
     head = struct.pack("!BBH", 4, number % 256, 20 + len(body))
@@ -66,13 +72,13 @@ class PrepaidLink(Online):
             self.daemons = self.start("up")
             self.attach()
 
-    def attach(self):
+    def attach(self, status=START):
         subscribers = self.subscribers
         with socket.socket(type=socket.SOCK_DGRAM) as gateway:
             gateway.settimeout(30)
             gateway.connect(("127.0.0.1", self.radius_port))
             for first in range(0, subscribers + 1, 200):
-                for _ in [gateway.send(accounting_start(n)) for n in range(first, min(first + 200, subscribers + 1))]:
+                for _ in [gateway.send(accounting(n, status)) for n in range(first, min(first + 200, subscribers + 1))]:
                     gateway.recv(100)
 
     def start_inline(self):

@@ -23,6 +23,7 @@ class Postgres:
         self.owner = {} if os.geteuid() else {"user": "nobody"}
         if self.owner:
             shutil.chown(self.home, "nobody")
+            self.home.chmod(0o711)
         options = ["-D", self.home / "data", "-U", "tollgate", "-A", "trust", "-E", "UTF8", "--locale=C", "--no-sync"]
         run(self.programs / "initdb", *options, cwd=self.home, **self.owner)
         self.start()

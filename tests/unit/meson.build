@@ -1,6 +1,6 @@
-foreach name : ['calls', 'camel', 'common', 'engine', 'gy', 'ocs', 'price', 'quota', 'records', 'simulation', 'spool', 'tcap']
+foreach name : ['calls', 'camel', 'common', 'engine', 'findings', 'gy', 'ocs', 'price', 'quota', 'records', 'simulation', 'spool', 'tcap']
   test(name,
-    executable('test_' + name, 'test_' + name + '.c', dependencies: [core, cmocka], override_options: ['b_lto=false']),
+    executable('test_' + name, 'test_' + name + '.c', dependencies: [core, cmocka, fuzz_targets], override_options: ['b_lto=false']),
     workdir: meson.project_source_root(),
     timeout: 300)
 endforeach
