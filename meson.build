@@ -11,18 +11,26 @@ add_project_arguments('-fvisibility=hidden', '-D_GNU_SOURCE', '-Wconversion', '-
 root = include_directories('.')
 
 libraries = [cc.find_library('csv'), cc.find_library('resolv'), dependency('threads')]
-foreach name : ['jansson', 'libgcrypt', 'libhs', 'libndpi', 'libpcap', 'libpq', 'libzstd', 'rdkafka', 'sqlite3', 'yaml-0.1', 'zlib']
+foreach name : ['jansson', 'libgcrypt', 'libhs', 'libmicrohttpd', 'libndpi', 'libpcap', 'libpq', 'libzstd', 'rdkafka', 'sqlite3', 'yaml-0.1', 'zlib']
   libraries += dependency(name, include_type: 'system')
 endforeach
 
 sources = []
 signalling_sources = []
+embed = files('common/embed')
 subdir('common')
 subdir('classifiers')
 subdir('cdr')
 subdir('sig')
 subdir('dataplane')
 subdir('control')
+assets = ['docs/openapi.json']
+foreach name : ['api.js', 'chart.js', 'console.css', 'icon.svg', 'index.html', 'main.js', 'overview.js', 'parts.js',
+    'reconciliation.js', 'subscriber.js']
+  assets += 'control/console/assets' / name
+endforeach
+sources += custom_target('console assets', input: assets, output: 'console_assets.c', capture: true,
+  command: [embed, 'console_assets', '@INPUT@'])
 core = declare_dependency(
   link_with: static_library('core', sources, include_directories: root, dependencies: libraries),
   include_directories: root,
@@ -41,7 +49,7 @@ if dpdk.found() and bpf.found() and clang.found()
       '-fdebug-prefix-map=@0@=.'.format(meson.project_source_root()), '-I', meson.project_source_root(),
       '-isystem', '/usr/include' / multiarch, '-c', '@INPUT@', '-o', '@OUTPUT@'])
   embedded = custom_target('embedded bypass program', input: program, output: 'bypass_program.c', capture: true,
-    command: [files('dataplane/bpf/embed'), 'bypass_program', '@INPUT@'])
+    command: [embed, 'bypass_program', '@INPUT@'])
   executable('tollgate-inline', cli_sources, inline_sources, dpdk_sources, embedded, dependencies: [core, dpdk, bpf], install: true)
 endif
 

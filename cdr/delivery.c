@@ -6,7 +6,9 @@
 #include <stdlib.h>
 
 #include "cdr/destination.h"
+#include "cdr/kafka.h"
 #include "common/clock.h"
+#include "common/health.h"
 #include "common/log.h"
 #include "common/thread.h"
 
@@ -26,8 +28,9 @@ struct delivery {
     struct spool *spool;
 
     struct buffer overflow; /* lines that the spool has not taken yet */
-    uint64_t synced_us, retry_us, alarm_us;
-    uint64_t dropped;
+    uint64_t synced_us, retry_us;
+    _Atomic uint64_t alarm_us, dropped;
+    uint64_t empty_us; /* when the status last found nothing waiting */
 
     pthread_t shipper;
     struct destination *destination; /* NULL between a failure and the next try */
@@ -232,6 +235,23 @@ static void delivery_tell(struct sink *sink, struct sink_place *place)
 static bool delivery_holds(struct sink *sink, const struct sink_place *place)
 {
     return spool_had_grown_past(((struct delivery *)sink)->spool, (struct spool_position){place->file, place->offset});
+}
+
+void delivery_add_status(struct sink *sink, json_t *status)
+{
+    struct delivery *delivery = (struct delivery *)sink;
+    uint64_t backlog = spool_is_delivered(delivery->spool) ? 0 : spool_backlog(delivery->spool);
+
+    if (!backlog || !delivery->empty_us)
+        delivery->empty_us = clock_monotonic_us();
+    const char *state = delivery->alarm_us                                 ? "full"
+                        : is_out_of_patience(delivery, delivery->empty_us) ? "stuck"
+                                                                           : "flowing";
+
+    JSON_SET_COUNTS(status, {"spool_backlog_bytes", backlog}, {"records_dropped", delivery->dropped});
+    health_add(status, "spool", delivery->options.role, state,
+               !backlog ? !delivery->alarm_us : !strcmp(state, "flowing"));
+    kafka_add_health(&delivery->options.settings->kafka, status);
 }
 
 int delivery_open(const struct delivery_options *options, struct sink **sink)

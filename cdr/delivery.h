@@ -3,6 +3,7 @@
 
 #include "cdr/settings.h"
 #include "cdr/sink.h"
+#include "common/json.h"
 
 struct delivery_options {
     const struct records_settings *settings;
@@ -14,3 +15,5 @@ struct delivery_options {
 
 /* -EBUSY, not logged, when another process has this role's spool. */
 int delivery_open(const struct delivery_options *options, struct sink **sink);
+/* The backlog, and the health of the spool and of Kafka. One thread may call it, whichever writes. */
+void delivery_add_status(struct sink *sink, json_t *status);

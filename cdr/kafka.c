@@ -4,6 +4,7 @@
 #include <syslog.h>
 
 #include "common/clock.h"
+#include "common/health.h"
 #include "common/log.h"
 #include "common/memory.h"
 #include "common/text.h"
@@ -85,6 +86,32 @@ static void on_log(const rd_kafka_t *client UNUSED, int level, const char *facil
     }
 }
 
+/* Of the process's one client. */
+static _Atomic(const char *) brokers_state = "connecting";
+
+static int on_statistics(rd_kafka_t *client UNUSED, char *text, size_t len, void *context UNUSED)
+{
+    json_t *statistics = json_loadb(text, len, 0, NULL);
+    const char *state = "down";
+    const char *name;
+    json_t *broker;
+
+    json_object_foreach (json_object_get(statistics, "brokers"), name, broker)
+        if (!strcmp(json_get_text(broker, "state"), "UP") && strcmp(json_get_text(broker, "source"), "internal") != 0)
+            state = "up";
+    brokers_state = state;
+    json_decref(statistics);
+    return 0;
+}
+
+void kafka_add_health(const struct kafka_settings *settings, json_t *status)
+{
+    const char *state = brokers_state;
+
+    if (settings->brokers)
+        health_add(status, "kafka", settings->brokers, state, !strcmp(state, "up"));
+}
+
 static bool set(rd_kafka_conf_t *conf, const char *name, const char *value)
 {
     char problem[PROBLEM_MAX];
@@ -99,7 +126,7 @@ rd_kafka_conf_t *kafka_configure(const struct kafka_settings *settings, const ch
 {
     rd_kafka_conf_t *conf = rd_kafka_conf_new();
     bool valid = set(conf, "bootstrap.servers", settings->brokers) && set(conf, "client.id", "tollgate") &&
-                 set(conf, "reconnect.backoff.max.ms", "2000");
+                 set(conf, "reconnect.backoff.max.ms", "2000") && set(conf, "statistics.interval.ms", "1000");
 
     for (; valid && *defaults; defaults += 2)
         valid = set(conf, defaults[0], defaults[1]);
@@ -107,6 +134,7 @@ rd_kafka_conf_t *kafka_configure(const struct kafka_settings *settings, const ch
         valid =
             set(conf, settings->properties.items[i].key, (const char *)config_text(settings->properties.items[i]).data);
     rd_kafka_conf_set_log_cb(conf, on_log);
+    rd_kafka_conf_set_stats_cb(conf, on_statistics);
     if (!valid)
         rd_kafka_conf_destroy(conf);
     return valid ? conf : NULL;

@@ -1,11 +1,13 @@
 sources += files(
   'consumer.c',
   'delivery.c',
+  'feed.c',
   'fields.c',
   'kafka.c',
   'reader.c',
   'record.c',
   'record_csv.c',
+  'record_text.c',
   'rejects.c',
   'settings.c',
   'sink.c',

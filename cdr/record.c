@@ -187,9 +187,8 @@ static char *put_usage(char *out, const struct record *record)
         out = number_format(KEY(out, "retransmitted_bytes_up"), record->retransmitted_bytes[UP]);
         out = number_format(KEY(out, "retransmitted_bytes_down"), record->retransmitted_bytes[DOWN]);
     }
-    if (record->is_uncharged || (retransmitted && service && service->free_retransmissions))
-        out = number_format(KEY(out, "uncharged_bytes"),
-                            record->is_uncharged ? record->bytes[UP] + record->bytes[DOWN] : retransmitted);
+    if (record_uncharged_bytes(record))
+        out = number_format(KEY(out, "uncharged_bytes"), record_uncharged_bytes(record));
     if (record->events || (service && service->mode == MODE_EVENT))
         out = number_format(KEY(out, "events"), record->events);
     if (record->seconds || (service && service->mode == MODE_TIME))

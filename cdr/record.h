@@ -86,6 +86,14 @@ static inline struct span record_url(const struct record *record)
     return (struct span){record->text + record->method_len + record->host_len, record->url_len};
 }
 
+static inline uint64_t record_uncharged_bytes(const struct record *record)
+{
+    const uint64_t *parts = record->is_uncharged ? record->bytes : record->retransmitted_bytes;
+
+    return record->is_uncharged || (record->service && record->service->free_retransmissions) ? parts[UP] + parts[DOWN]
+                                                                                              : 0;
+}
+
 /* The MSISDN, else the IMSI, else the address, which is written into `spare`. */
 struct span record_subscriber(const struct record *record, struct address_text *spare);
 

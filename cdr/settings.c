@@ -32,6 +32,8 @@ const struct config_field records_fields[] = {
     {CONFIG_FIELD(struct records_settings, directory, config_path)},
     {CONFIG_FIELD(struct records_settings, format, config_choice),
      .choices = (const char *const[]){"jsonl", "csv", NULL}},
+    {CONFIG_FIELD(struct records_settings, urls, config_choice),
+     .choices = (const char *const[]){"full", "host", NULL}},
     {CONFIG_FIELD(struct records_settings, rotate_size, config_size), .min = 1000, .max = MIB * MIB},
     {CONFIG_FIELD(struct records_settings, rotate_time, config_duration), .min = SECOND_US, .max = 31 * DAY_US},
     {CONFIG_FIELD(struct records_settings, spool_size, config_size), .max = INT64_MAX},

@@ -8,6 +8,11 @@ enum records_format {
     FORMAT_CSV,
 };
 
+enum url_policy {
+    URLS_FULL,
+    URLS_HOST,
+};
+
 enum full_policy {
     WHEN_FULL_DROP,
     WHEN_FULL_STALL,
@@ -22,6 +27,7 @@ struct kafka_settings {
 struct records_settings {
     const char *directory; /* NULL for `records` in the state directory */
     uint8_t format;
+    uint8_t urls;
     uint64_t rotate_size, rotate_time;
     uint64_t spool_size; /* 0 for no limit but the disk */
     uint64_t overflow_memory;

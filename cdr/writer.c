@@ -2,8 +2,10 @@
 
 #include <stdlib.h>
 
+#include "cdr/record_text.h"
 #include "common/clock.h"
 #include "common/thread.h"
+#include "common/trace.h"
 
 #define BATCH_BYTES (256 * KIB)
 #define RECORDS_PER_TURN 256
@@ -20,6 +22,7 @@ struct writer {
     struct buffer lines;
     atomic_bool stopping;
     atomic_int error;
+    _Atomic uint64_t bytes;
 };
 
 static void set_writing(struct writer_checkpoint *checkpoint, bool is_writing)
@@ -66,6 +69,11 @@ static void take(struct writer *writer, const struct record *record)
 {
     if (writer->tally)
         tally_add(writer->tally, record);
+    if (!(record->flags & FLAG_BYPASS))
+        atomic_store_explicit(&writer->bytes, writer_bytes(writer) + record->bytes[UP] + record->bytes[DOWN],
+                              memory_order_relaxed);
+    if (UNLIKELY(trace_is_on()))
+        record_trace(record);
     if (!writer->sink)
         return;
     char *start = (char *)buffer_reserve(&writer->lines, record_encoded_max(record));
@@ -121,6 +129,11 @@ struct writer *writer_start(const struct writer_options *options)
         writer->rings[i] = options->rings[i];
     writer->thread = thread_start("writer", run, writer);
     return writer;
+}
+
+uint64_t writer_bytes(const struct writer *writer)
+{
+    return atomic_load_explicit(&writer->bytes, memory_order_relaxed);
 }
 
 bool writer_has_failed(const struct writer *writer)

@@ -27,6 +27,8 @@ struct writer *writer_start(const struct writer_options *options);
 /* After a crash: takes out of the rings what has reached the sink. */
 void writer_resolve(struct writer_checkpoint *checkpoint, struct ring *const *rings, size_t ring_count,
                     struct sink *sink);
+/* In the records so far, apart from the bypass's. */
+uint64_t writer_bytes(const struct writer *writer);
 bool writer_has_failed(const struct writer *writer);
 /* Writes all that the rings hold, then frees the writer. Returns the sink's first failure. */
 int writer_stop(struct writer *writer);

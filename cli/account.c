@@ -8,6 +8,7 @@
 #include "common/number.h"
 #include "common/text.h"
 #include "control/ledger/import.h"
+#include "control/ledger/views.h"
 
 int account_run(const struct arguments *arguments, const struct settings *settings, bool writes, account_work_fn *work,
                 void (*print)(const json_t *))
@@ -45,15 +46,6 @@ struct account *account_named(const struct arguments *arguments, struct ledger *
     return account;
 }
 
-json_t *account_to_json(const struct account *account, const char *currency)
-{
-    return json_pack("{s:s,s:s*,s:s,s:o*,s:s,s:s,s:s*}", "msisdn", account->msisdn, "imsi",
-                     account->imsi[0] ? account->imsi : NULL, "payment", payment_names[account->payment], "plan",
-                     account->plan[0] ? json_text(span_of(account->plan)) : NULL, "balance",
-                     money_text(account->balance).text, "reserved", money_text(account->reserved).text, "currency",
-                     *currency ? currency : NULL);
-}
-
 int account_read_time(const struct arguments *arguments, enum option_id option, uint64_t *time_us)
 {
     const char *text = arguments->values[option];
@@ -66,22 +58,6 @@ int account_read_time(const struct arguments *arguments, enum option_id option, 
                               text);
     *time_us = calendar_resolve(moment);
     return EXIT_DONE;
-}
-
-static json_t *describe(struct ledger *ledger, const struct account *account)
-{
-    json_t *result = account_to_json(account, ledger_currency(ledger));
-    json_t *list = json_array();
-    struct bundles bundles;
-
-    bundles_load(ledger, account, clock_now_us(), CLOCK_MAX_US, &bundles);
-    for (const struct bundle *bundle = bundles.items; bundle < bundles.items + bundles.count; bundle++)
-        json_array_append_new(list, json_pack("{s:o,s:s,s:o,s:s,s:s}", "name", json_text(span_of(bundle->name)), "unit",
-                                              mode_names[bundle->unit], "remaining", json_count(bundle->remaining),
-                                              "starts", clock_text(bundle->starts_us).text, "expires",
-                                              clock_text(bundle->expires_us).text));
-    json_object_set_new(result, "bundles", list);
-    return result;
 }
 
 static void print_account(const json_t *account)
@@ -108,7 +84,7 @@ static int show(const struct arguments *arguments, const struct settings *settin
 {
     const struct account *account = account_named(arguments, ledger);
 
-    *result = account ? describe(ledger, account) : NULL;
+    *result = account ? view_account_in_full(ledger, account) : NULL;
     return account ? EXIT_DONE : EXIT_FAILED;
 }
 
@@ -159,17 +135,6 @@ int run_account_add(const struct arguments *arguments, const struct settings *se
     return account_run(arguments, settings, true, add, print_account);
 }
 
-struct listing {
-    json_t *rows;
-    const char *currency;
-};
-
-static void list_one(void *context, const struct account *account)
-{
-    struct listing *listing = context;
-    json_array_append_new(listing->rows, account_to_json(account, listing->currency));
-}
-
 static int list(const struct arguments *arguments, const struct settings *settings UNUSED, struct ledger *ledger,
                 json_t **result UNUSED)
 {
@@ -184,9 +149,7 @@ static int list(const struct arguments *arguments, const struct settings *settin
 
     if (table_format(arguments, &format))
         return EXIT_USAGE;
-    struct listing listing = {json_array(), ledger_currency(ledger)};
-    ledger_each_account(ledger, list_one, &listing);
-    return table_output(format, listing.rows, columns) < 0 ? EXIT_FAILED : EXIT_DONE;
+    return table_output(format, view_accounts(ledger, "", INT64_MAX), columns) < 0 ? EXIT_FAILED : EXIT_DONE;
 }
 
 int run_account_list(const struct arguments *arguments, const struct settings *settings)
@@ -244,7 +207,7 @@ static int top_up(const struct arguments *arguments, const struct settings *sett
     int repeated = account ? ledger_top_up(ledger, account, &topup) : -ENOENT;
     if (repeated < 0)
         return EXIT_FAILED;
-    *result = describe(ledger, account);
+    *result = view_account_in_full(ledger, account);
     json_object_update_new(
         *result, json_pack("{s:o,s:b}", "reference", json_text(span_of(topup.reference)), "applied", !repeated));
     return EXIT_DONE;

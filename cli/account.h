@@ -12,6 +12,5 @@ int account_run(const struct arguments *arguments, const struct settings *settin
                 void (*print)(const json_t *result));
 /* The account that the first operand names by MSISDN or IMSI. NULL after an error message. */
 struct account *account_named(const struct arguments *arguments, struct ledger *ledger);
-json_t *account_to_json(const struct account *account, const char *currency);
 /* Leaves `*time_us` alone when the option is absent. Returns an exit status. */
 int account_read_time(const struct arguments *arguments, enum option_id option, uint64_t *time_us);

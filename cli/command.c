@@ -9,7 +9,7 @@
 #include "common/log.h"
 #include "common/text.h"
 
-#define COMMON_OPTIONS (OPTION(CONFIG) | OPTION(STATE_DIR) | OPTION(POSTGRES) | OPTION(HELP))
+#define COMMON_OPTIONS (OPTION(CONFIG) | OPTION(STATE_DIR) | OPTION(POSTGRES) | OPTION(LOG_FORMAT) | OPTION(HELP))
 #define FIRST_CODE 256
 
 static const struct {

@@ -11,7 +11,7 @@ enum exit_status {
 
 /* id, long name, letter, value, what it does */
 #define OPTIONS(X)                                                                                          \
-    X(OUTPUT, "output", 'o', "FILE", "write the records here as JSON Lines")                                \
+    X(OUTPUT, "output", 'o', "FILE", "write the records as JSON Lines, or the page, here")                  \
     X(SUMMARY, "summary", 0, "FILE", "write the totals here as JSON")                                       \
     X(SUBSCRIBERS, "subscribers", 0, "CIDR", "addresses on the subscriber's side; may be repeated")         \
     X(WORKERS, "workers", 0, "N", "threads that count (default 1)")                                         \
@@ -49,10 +49,12 @@ enum exit_status {
     X(DURATION, "duration", 0, "TIME", "hang up after this long (60s)")                                     \
     X(CAP, "cap", 0, "N", "the version of CAP (2)")                                                         \
     X(SWITCH, "switch", 0, "NUMBER", "the switch's own number")                                             \
+    X(HTML, "html", 0, NULL, "print one web page with charts, which needs no other file")                   \
     X(CSV, "csv", 0, NULL, "print CSV")                                                                     \
     X(CONFIG, "config", 'c', "FILE", "the configuration")                                                   \
     X(STATE_DIR, "state-dir", 0, "DIR", "where the spool, records and ledger live")                         \
     X(POSTGRES, "postgres", 0, "URL", "keep the ledger in this PostgreSQL database")                        \
+    X(LOG_FORMAT, "log-format", 0, "KIND", "text (default) or json")                                        \
     X(JSON, "json", 0, NULL, "print JSON")                                                                  \
     X(HELP, "help", 'h', NULL, "show this help")                                                            \
     X(VERSION, "version", 0, NULL, "show the version")
@@ -79,7 +81,7 @@ struct command {
 /* clang-format off */
 #define OWN_COMMANDS(X) \
     X(replay) X(up) X(status) X(check) X(explain) X(deliver) X(rate) X(report) X(account_add) X(account_show) \
-    X(account_list) X(account_topup) X(account_import) X(account_statement) X(ledger_move)
+    X(account_list) X(account_topup) X(account_import) X(account_statement) X(ledger_move) X(console) X(trace)
 #define PORT_COMMANDS(X) X(inline) X(bypass_remove)
 #define SIGNALLING_COMMANDS(X) X(control) X(ocs) X(probe_credit) X(probe_enum) X(probe_sri) X(probe_ati) X(probe_camel)
 #define COMMANDS(X) PORT_COMMANDS(X) OWN_COMMANDS(X) SIGNALLING_COMMANDS(X)

@@ -1,9 +1,11 @@
 #include <inttypes.h>
 #include <signal.h>
 
+#include "cdr/delivery.h"
 #include "cli/commands.h"
 #include "cli/metering.h"
 #include "cli/summary.h"
+#include "common/health.h"
 #include "common/json.h"
 #include "common/log.h"
 #include "dataplane/dpdk/interface.h"
@@ -39,6 +41,15 @@ static void publish(struct run *run)
     const struct agent *agent = run->metering.agent;
     json_t *status = proxy_status(run->proxy);
 
+    struct pipeline_progress progress = pipeline_progress(run->metering.pipeline);
+
+    JSON_SET_COUNTS(status, {"forwarded_bytes", progress.passed_bytes}, {"recorded_bytes", progress.recorded_bytes});
+    summary_add_counters(status, "events", &progress.counters);
+    if (agent)
+        health_add(status, "link", "control", agent_is_connected(agent) ? "connected" : "absent",
+                   agent_is_connected(agent));
+    if (!run->metering.arguments->values[OPTION_OUTPUT])
+        delivery_add_status(run->metering.sink, status);
     json_set_text(status, "bypass", run->has_bypass ? "ready" : "none");
     json_set_text(status, "control", !agent ? NULL : agent_is_connected(agent) ? "connected" : "absent");
     daemon_publish(&run->metering.daemon, status);
@@ -96,6 +107,8 @@ static int serve(struct run *run)
     if (!failed) {
         bypass_stand_aside(metering->bypass, true);
         proxy_start(run->proxy, metering->pipeline, metering->agent, run->has_bypass);
+        if (metering->has_daemon)
+            publish(run);
         failed = daemon_become_ready(&settings->daemon, metering->recovery ? recovery_fd(metering->recovery) : -1) < 0;
     }
     if (!failed)

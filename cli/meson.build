@@ -9,15 +9,19 @@ cli_sources = files(
 tollgate_sources = files(
   'account.c',
   'check.c',
+  'console.c',
   'deliver.c',
   'explain.c',
   'ledger.c',
   'main.c',
+  'open_flows.c',
   'rate.c',
   'replay.c',
   'report.c',
+  'report_page.c',
   'statement.c',
   'status.c',
+  'trace.c',
   'up.c',
 )
 

@@ -6,6 +6,7 @@
 #include <unistd.h>
 
 #include "cdr/consumer.h"
+#include "cdr/kafka.h"
 #include "cli/commands.h"
 #include "common/clock.h"
 #include "common/daemon.h"
@@ -43,6 +44,14 @@ static json_t *totals_to_summary(const struct rate_totals *totals, const char *c
     return summary;
 }
 
+static void publish(struct daemon *daemon, const struct settings *settings, const struct rater *rater)
+{
+    json_t *status = totals_to_summary(rater_totals(rater), "", "");
+
+    kafka_add_health(&settings->records.kafka, status);
+    daemon_publish(daemon, status);
+}
+
 static int rate_from_kafka(const struct arguments *arguments, const struct settings *settings, struct rater *rater)
 {
     bool drains = arguments->values[OPTION_DRAIN];
@@ -57,10 +66,10 @@ static int rate_from_kafka(const struct arguments *arguments, const struct setti
     signal(SIGINT, on_signal);
     signal(SIGTERM, on_signal);
     /* Several raters may share a state directory. The first stands for them in the status. */
-    json_t *other = daemon_read_status(settings->state_dir, "rate");
     bool publishes =
-        !json_is_true(json_object_get(other, "running")) && !daemon_open(&daemon, &settings->daemon, "rate");
-    json_decref(other);
+        !daemon_is_running(settings->state_dir, "rate") && !daemon_open(&daemon, &settings->daemon, "rate");
+    if (publishes)
+        publish(&daemon, settings, rater);
     error = daemon_become_ready(&settings->daemon, -1);
     while (!error && !stopping && !(drains && consumer_has_caught_up(consumer))) {
         int count = consumer_read(consumer, RATER_BATCH_MAX, rater_add, rater);
@@ -70,7 +79,7 @@ static int rate_from_kafka(const struct arguments *arguments, const struct setti
             heard_us = clock_monotonic_us();
         }
         if (publishes && daemon_status_is_due(&daemon))
-            daemon_publish(&daemon, totals_to_summary(rater_totals(rater), "", ""));
+            publish(&daemon, settings, rater);
         if (!error && drains && clock_monotonic_us() - heard_us > DRAIN_PATIENCE_US)
             error = log_fail(-ETIMEDOUT,
                              "nothing came from Kafka at %s for a minute; check the brokers and that the topics exist",

@@ -3,7 +3,9 @@
 #include "cdr/totals.h"
 #include "cli/account.h"
 #include "cli/commands.h"
+#include "cli/report_page.h"
 #include "common/clock.h"
+#include "common/file.h"
 #include "common/log.h"
 #include "common/text.h"
 #include "control/rating/join.h"
@@ -23,7 +25,8 @@ static const char *const grouping_names[] = {"subscriber", "service", "app", "ho
 
 struct report {
     enum grouping by;
-    struct totals totals;
+    bool is_page; /* it has every grouping */
+    struct totals totals[BY_APPLICATION];
     struct usage all;
     struct fields fields;
     uint64_t skipped;
@@ -51,16 +54,16 @@ static int read_usage(struct fields *fields, struct usage *usage)
     return error;
 }
 
-static int read_group(struct report *report, struct clock_text *spare, struct span *name)
+static int read_group(struct report *report, enum grouping by, struct clock_text *spare, struct span *name)
 {
     const struct span *of = report->fields.of;
     uint64_t time_us;
 
-    if (report->by == BY_SUBSCRIBER)
+    if (by == BY_SUBSCRIBER)
         *name = of[FIELD_msisdn].len ? of[FIELD_msisdn] : of[FIELD_imsi].len ? of[FIELD_imsi] : of[FIELD_subscriber_ip];
     else
-        *name = of[report->by == BY_SERVICE ? FIELD_service : FIELD_app];
-    if (report->by != BY_HOUR)
+        *name = of[by == BY_SERVICE ? FIELD_service : FIELD_app];
+    if (by != BY_HOUR)
         return 0;
     if (fields_time(&report->fields, of[FIELD_start].len ? FIELD_start : FIELD_end, &time_us) < 0)
         return -1;
@@ -75,15 +78,20 @@ static int add_line(void *context, struct span line, const struct origin *origin
     struct report *report = context;
     struct usage usage = {.records = 1};
     struct clock_text spare;
-    struct span name;
+    struct span names[BY_APPLICATION];
+    size_t first = report->is_page ? 0 : report->by;
+    size_t end = report->is_page ? BY_APPLICATION : first + 1;
+    bool failed = fields_from_json(&report->fields, line) < 0 || read_usage(&report->fields, &usage) < 0;
 
-    if (fields_from_json(&report->fields, line) < 0 || read_usage(&report->fields, &usage) < 0 ||
-        read_group(report, &spare, &name) < 0) {
+    for (size_t by = first; by < end && !failed; by++)
+        failed = read_group(report, (enum grouping)by, &spare, &names[by]) < 0;
+    if (failed) {
         if (report->skipped++ < WARNINGS_MAX)
             log_warning("%s:%zu: left out: %s", origin->name, (size_t)origin->position, report->fields.problem);
         return 0;
     }
-    totals_add(&report->totals, name.len ? name : SPAN("(unknown)"), &usage);
+    for (size_t by = first; by < end; by++)
+        totals_add(&report->totals[by], names[by].len ? names[by] : SPAN("(unknown)"), &usage);
     usage_add(&report->all, &usage);
     return 0;
 }
@@ -102,7 +110,7 @@ static int print_report(const struct report *report, enum output_format format)
         {"seconds", "Seconds", true},
         {0},
     };
-    json_t *rows = totals_to_json(&report->totals, key, SIZE_MAX, report->by == BY_HOUR);
+    json_t *rows = totals_to_json(&report->totals[report->by], key, SIZE_MAX, report->by == BY_HOUR);
 
     if (format == OUTPUT_TABLE)
         json_array_append_new(rows, usage_to_json(&report->all, json_pack("{s:s}", key, "Total")));
@@ -121,6 +129,37 @@ static int list_unmatched(const struct arguments *arguments, const struct settin
     return table_output(format, join_list_unmatched(ledger), columns) < 0 ? EXIT_FAILED : EXIT_DONE;
 }
 
+static int check_page_options(const struct arguments *arguments)
+{
+    const char *const *values = arguments->values;
+
+    if (!values[OPTION_HTML])
+        return values[OPTION_OUTPUT] ? command_misuse(arguments, "-o goes with --html; redirect other output with >")
+                                     : EXIT_DONE;
+    if (values[OPTION_BY] || values[OPTION_UNMATCHED] || values[OPTION_CSV] || values[OPTION_JSON])
+        return command_misuse(arguments,
+                              "--html shows every grouping, so leave out --by, --unmatched, --csv and --json");
+    for (size_t i = 0; i < arguments->operand_count; i++) {
+        const char *suffix = strrchr(arguments->operands[i], '.');
+
+        if ((suffix && !strcasecmp(suffix, ".html")) ||
+            (values[OPTION_OUTPUT] && strcmp(values[OPTION_OUTPUT], "-") != 0 &&
+             file_is_same(arguments->operands[i], values[OPTION_OUTPUT])))
+            return command_misuse(arguments, "%s cannot be both records and the page; name the page with -o FILE",
+                                  arguments->operands[i]);
+    }
+    return EXIT_DONE;
+}
+
+static int write_page(const struct report *report, const char *path)
+{
+    const struct totals *by = report->totals;
+
+    return report_page_write(&(struct report_page){&report->all, &by[BY_HOUR], &by[BY_SERVICE], &by[BY_APP],
+                                                   &by[BY_SUBSCRIBER], report->skipped},
+                             path ? path : "-");
+}
+
 int run_report(const struct arguments *arguments, const struct settings *settings)
 {
     const char *by = arguments->values[OPTION_BY];
@@ -128,6 +167,8 @@ int run_report(const struct arguments *arguments, const struct settings *setting
     enum output_format format;
     struct string_list files;
 
+    if (check_page_options(arguments))
+        return EXIT_USAGE;
     if (arguments->values[OPTION_UNMATCHED])
         return by || arguments->operand_count
                    ? command_misuse(arguments, "--unmatched reads the ledger, so it takes neither records nor --by")
@@ -137,9 +178,11 @@ int run_report(const struct arguments *arguments, const struct settings *setting
     if (table_format(arguments, &format))
         return EXIT_USAGE;
 
-    struct report report = {.by = grouping == BY_APPLICATION ? BY_APP : (enum grouping)grouping};
+    struct report report = {.by = grouping == BY_APPLICATION ? BY_APP : (enum grouping)grouping,
+                            .is_page = arguments->values[OPTION_HTML]};
     int error = settings_record_files(arguments, settings, &files);
-    totals_init(&report.totals);
+    for (size_t i = 0; i < COUNT_OF(report.totals); i++)
+        totals_init(&report.totals[i]);
     for (size_t i = 0; i < files.count && !error; i++)
         error = reader_read_file(files.items[i], add_line, &report);
     if (report.skipped > WARNINGS_MAX)
@@ -147,8 +190,9 @@ int run_report(const struct arguments *arguments, const struct settings *setting
     if (!error && report.skipped && !report.all.records)
         error = log_fail(-1, "found no records; expected JSON Lines, or CSV with a header row");
     if (!error)
-        error = print_report(&report, format);
-    totals_free(&report.totals);
+        error = report.is_page ? write_page(&report, arguments->values[OPTION_OUTPUT]) : print_report(&report, format);
+    for (size_t i = 0; i < COUNT_OF(report.totals); i++)
+        totals_free(&report.totals[i]);
     reader_free_list(&files);
     return error ? EXIT_FAILED : EXIT_DONE;
 }

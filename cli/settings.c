@@ -13,7 +13,10 @@
         key, config_section, offsetof(struct settings, member), .fields = (table) \
     }
 
+const char *const log_format_names[] = {"text", "json", NULL};
+
 static const struct config_field fields[] = {
+    {CONFIG_FIELD(struct settings, log_format, config_choice), .choices = log_format_names},
     {CONFIG_FIELD(struct settings, state_dir, config_path)},
     {CONFIG_FIELD(struct settings, node, config_u32), .max = RECORD_NODE_MAX},
     {"user", config_string, .offset = offsetof(struct settings, daemon.user)},
@@ -36,6 +39,8 @@ static const struct config_field fields[] = {
     SECTION("access", access, access_fields),
     SECTION("ss7", ss7, ss7_fields),
     SECTION("camel", camel, camel_fields),
+    {CONFIG_FIELD(struct settings, console, console_read_settings)},
+    SECTION("metrics", daemon.metrics, monitor_fields),
     {0},
 };
 
@@ -83,6 +88,12 @@ static int apply_options(const struct arguments *arguments, struct settings *set
     override(&settings->proxy.access, values[OPTION_ACCESS]);
     override(&settings->proxy.network, values[OPTION_NETWORK]);
     override(&settings->records.kafka.brokers, values[OPTION_KAFKA]);
+    int log_format = values[OPTION_LOG_FORMAT] ? text_choose(span_of(values[OPTION_LOG_FORMAT]), log_format_names)
+                                               : settings->log_format;
+    if (log_format < 0)
+        return command_misuse(arguments, "--log-format: expected text or json, found \"%s\"",
+                              values[OPTION_LOG_FORMAT]);
+    settings->log_format = (uint8_t)log_format;
     if (!*settings->state_dir)
         return command_misuse(arguments, "--state-dir is empty");
     if (values[OPTION_WORKERS] &&
@@ -111,6 +122,8 @@ struct settings *settings_load(const struct arguments *arguments)
     ss7_settings_init(&settings->ss7);
     call_settings_init(&settings->calls);
     access_settings_init(&settings->access);
+    console_settings_init(&settings->console);
+    settings->daemon.metrics.address = address_loopback();
     if ((path && config_load(path, fields, settings, &settings->config) < 0) || apply_options(arguments, settings)) {
         settings_free(settings);
         return NULL;
@@ -119,6 +132,7 @@ struct settings *settings_load(const struct arguments *arguments)
     settings->daemon.state_dir = settings->state_dir;
     settings->daemon.records_dir = settings->records.directory;
     settings->daemon.config = path;
+    settings->engine.flows.shortens_urls = settings->records.urls == URLS_HOST;
     return settings;
 }
 
@@ -133,10 +147,12 @@ void settings_free(struct settings *settings)
     free(settings);
 }
 
-const enum command_id roles[ROLE_COUNT] = {COMMAND_ocs, COMMAND_control, COMMAND_rate, COMMAND_inline};
+const enum command_id roles[ROLE_COUNT] = {COMMAND_ocs, COMMAND_control, COMMAND_rate, COMMAND_inline, COMMAND_console};
 
 bool settings_have_role(const struct settings *settings, enum command_id role)
 {
+    if (role == COMMAND_console)
+        return settings->console.is_configured;
     if (role == COMMAND_ocs || role == COMMAND_control)
         return (role == COMMAND_ocs ? &settings->ocs.diameter : &settings->control.diameter)->identity;
     return role == COMMAND_rate ? settings->records.kafka.brokers && settings->pricing.tariffs.count
@@ -153,10 +169,22 @@ int settings_record_files(const struct arguments *arguments, const struct settin
     return error;
 }
 
+struct settings *settings_start(const struct arguments *arguments)
+{
+    const char *log_format = arguments->values[OPTION_LOG_FORMAT];
+
+    if (log_format && !strcasecmp(log_format, "json"))
+        log_use_json(commands[arguments->command].name);
+    struct settings *settings = settings_load(arguments);
+    if (settings && settings->log_format == LOG_JSON)
+        log_use_json(commands[arguments->command].name);
+    record_node = settings ? settings->node : 0;
+    return settings;
+}
+
 int settings_run(const struct arguments *arguments, command_fn *run)
 {
-    struct settings *settings = settings_load(arguments);
-    record_node = settings ? settings->node : 0;
+    struct settings *settings = settings_start(arguments);
     int status = settings ? run(arguments, settings) : EXIT_USAGE;
 
     if ((fflush(stdout) || ferror(stdout)) && !status) {

@@ -8,6 +8,7 @@
 #include "control/calls/plan.h"
 #include "control/calls/settings.h"
 #include "control/camel/settings.h"
+#include "control/console/settings.h"
 #include "control/rating/rater.h"
 #include "control/settings.h"
 #include "dataplane/dpdk/settings.h"
@@ -31,6 +32,8 @@ struct settings {
     struct access_settings access;
     struct ss7_settings ss7;
     struct camel_settings camel;
+    struct console_settings console;
+    uint8_t log_format;
 
     struct config *config;
     char *default_state_dir;
@@ -39,11 +42,19 @@ struct settings {
 
 /* NULL after a logged error, which calls for EXIT_USAGE. */
 struct settings *settings_load(const struct arguments *arguments);
+/* The same at the start of the process, which then logs and numbers its records as they say. */
+struct settings *settings_start(const struct arguments *arguments);
 void settings_free(struct settings *settings);
 
 /* Stands in for ledger.postgres, so that a password need not be in the configuration. */
 #define POSTGRES_VARIABLE "TOLLGATE_POSTGRES"
-#define ROLE_COUNT 4
+enum log_format {
+    LOG_TEXT,
+    LOG_JSON
+};
+extern const char *const log_format_names[];
+
+#define ROLE_COUNT 5
 /* The commands that run as daemons, in the order they start. */
 extern const enum command_id roles[ROLE_COUNT];
 bool settings_have_role(const struct settings *settings, enum command_id role);

@@ -70,8 +70,7 @@ int main(int argc, char **argv)
         return command_misuse(&arguments, "run this command as tollgate");
     if (arguments.command == COMMAND_ocs || arguments.command == COMMAND_control)
         daemon_block_signals();
-    struct settings *settings = settings_load(&arguments);
-    record_node = settings ? settings->node : 0;
+    struct settings *settings = settings_start(&arguments);
     int status = settings ? runners[arguments.command](&arguments, settings) : EXIT_USAGE;
     /* freeDiameter's threads may still be using the settings and the libraries. */
     _exit(fflush(stdout) ? EXIT_FAILED : status);

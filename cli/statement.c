@@ -1,45 +1,6 @@
 #include "cli/account.h"
 #include "common/clock.h"
-
-struct statement {
-    json_t *entries;
-    money charged, credited;
-};
-
-static void set_text(json_t *row, const char *key, struct span text)
-{
-    if (text.len)
-        json_object_set_new(row, key, json_text(text));
-}
-
-static void set_count(json_t *row, const char *key, uint64_t count)
-{
-    if (count)
-        json_object_set_new(row, key, json_count(count));
-}
-
-static void add_entry(void *context, const struct entry *entry)
-{
-    struct statement *statement = context;
-    json_t *row = json_pack("{s:s,s:s,s:s}", "time", clock_text(entry->time_us).text, "amount",
-                            money_text(entry->amount).text, "balance", money_text(entry->balance).text);
-
-    set_text(row, "kind", entry->kind);
-    set_text(row, "reference", entry->reference);
-    set_text(row, "service", entry->service);
-    set_text(row, "detail", entry->detail);
-    set_text(row, "note", entry->note);
-    set_count(row, "bytes", entry->bytes);
-    set_count(row, "seconds", entry->seconds);
-    set_count(row, "events", entry->events);
-    set_count(row, "from_bundle", entry->from_bundle);
-    set_count(row, "media_bytes", entry->media_bytes);
-    json_array_append_new(statement->entries, row);
-    if (entry->amount < 0)
-        statement->charged -= entry->amount;
-    else
-        statement->credited += entry->amount;
-}
+#include "control/ledger/views.h"
 
 /* Six decimals line up in a column. */
 static void pad_amount(json_t *row, const char *key)
@@ -104,18 +65,19 @@ static int make_statement(const struct arguments *arguments, const struct settin
     if (!account)
         return EXIT_FAILED;
 
-    struct statement statement = {.entries = json_array()};
-    ledger_each_entry(ledger, account, from_us, until_us, add_entry, &statement);
+    json_t *statement = view_statement(ledger, account, from_us, until_us);
+    json_t *entries = json_object_get(statement, "entries");
+
     /* A table has one column for both kinds of bytes. */
-    for (size_t i = 0; i < json_array_size(statement.entries) && format != OUTPUT_JSON; i++)
-        json_object_set(json_array_get(statement.entries, i), "bytes",
-                        json_object_get(json_array_get(statement.entries, i), "media_bytes"));
-    if (format == OUTPUT_CSV)
-        return table_output(format, statement.entries, columns) < 0 ? EXIT_FAILED : EXIT_DONE;
-    *result = account_to_json(account, ledger_currency(ledger));
-    json_object_update_new(*result,
-                           json_pack("{s:s,s:s,s:o}", "credited", money_text(statement.credited).text, "charged",
-                                     money_text(statement.charged).text, "entries", statement.entries));
+    for (size_t i = 0; i < json_array_size(entries) && format != OUTPUT_JSON; i++)
+        json_object_set(json_array_get(entries, i), "bytes",
+                        json_object_get(json_array_get(entries, i), "media_bytes"));
+    if (format == OUTPUT_CSV) {
+        json_incref(entries);
+        json_decref(statement);
+        return table_output(format, entries, columns) < 0 ? EXIT_FAILED : EXIT_DONE;
+    }
+    *result = statement;
     return EXIT_DONE;
 }
 

@@ -28,13 +28,18 @@ static json_t *counters_to_json(const struct counters *counters, size_t first, s
     return object;
 }
 
+void summary_add_counters(json_t *object, const char *events_key, const struct counters *counters)
+{
+    json_object_set_new(object, "skipped", counters_to_json(counters, 0, COUNTER_FRAMES));
+    json_object_set_new(object, events_key, counters_to_json(counters, COUNTER_FRAMES + 1, COUNTER_COUNT));
+}
+
 json_t *summary_build(const struct tally *tally, const struct counters *counters)
 {
     json_t *summary = json_pack("{s:i,s:o}", "v", SUMMARY_VERSION, "frames", json_count(counters->of[COUNTER_FRAMES]));
 
     tally_to_json(tally, summary);
-    json_object_set_new(summary, "skipped", counters_to_json(counters, 0, COUNTER_FRAMES));
-    json_object_set_new(summary, "counters", counters_to_json(counters, COUNTER_FRAMES + 1, COUNTER_COUNT));
+    summary_add_counters(summary, "counters", counters);
     return summary;
 }
 

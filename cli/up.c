@@ -23,12 +23,13 @@ struct child {
     int errors; /* its standard error, or -1 */
     struct buffer line;
     bool is_ready;
+    bool is_given_up; /* charging does not need it */
     int status;
     uint64_t ended_us;
 };
 
 struct family {
-    const char *config, *state_dir, *postgres;
+    const char *config, *state_dir, *postgres, *log_format;
     struct child children[ROLE_COUNT];
     size_t count;
 };
@@ -50,13 +51,21 @@ static int start(const struct family *family, struct child *child)
         sigprocmask(SIG_SETMASK, &none, NULL);
         dup2(ends[1], STDERR_FILENO);
         execl("/proc/self/exe", "tollgate", child->role, "-c", family->config, "--state-dir", family->state_dir,
-              family->postgres ? "--postgres" : NULL, family->postgres, NULL);
+              "--log-format", family->log_format, family->postgres ? "--postgres" : NULL, family->postgres, NULL);
         _exit(EXIT_FAILED);
     }
     close(ends[1]);
     child->errors = ends[0];
     child->is_ready = false;
     return 0;
+}
+
+static void relay(const struct child *child, struct span line)
+{
+    char *text = memory_format("%.*s", (int)line.len, line.data);
+
+    log_relay(child->role, text);
+    free(text);
 }
 
 /* Passes on its lines under its name. The end of them means that it has ended. */
@@ -72,7 +81,7 @@ static void listen_to(struct child *child)
         if (span_equal(line, SPAN("ready")))
             child->is_ready = true;
         else
-            log_info("%s: %.*s", child->role, (int)line.len, line.data);
+            relay(child, line);
     }
     memmove(child->line.data, rest.data, child->line.len = rest.len);
     if (got > 0)
@@ -115,13 +124,16 @@ static int supervise(struct family *family)
         for (; child->pid && !child->is_ready; listen_to_all(family))
             if (is_told_to_stop(family))
                 return EXIT_DONE;
-        if (!child->pid)
-            return log_fail(EXIT_FAILED, "%s could not start", child->role);
+        child->is_given_up = !child->pid && !strcmp(child->role, "console");
+        if (child->is_given_up)
+            log_warning("going on without the console; once that is mended, run: tollgate console");
+        else if (!child->pid)
+            return log_fail(EXIT_FAILED, "%s could not start; mend what it says above", child->role);
     }
     daemon_say_ready();
     for (; !is_told_to_stop(family); listen_to_all(family)) {
         for (struct child *child = family->children; child < family->children + family->count; child++) {
-            if (child->pid || clock_monotonic_us() - child->ended_us < RESTART_PAUSE_US)
+            if (child->pid || child->is_given_up || clock_monotonic_us() - child->ended_us < RESTART_PAUSE_US)
                 continue;
             log_warning("%s ended with %s %d; starting it again", child->role,
                         WIFEXITED(child->status) ? "status" : "signal",
@@ -150,7 +162,7 @@ static bool stop(struct family *family, struct child *child)
 int run_up(const struct arguments *arguments, const struct settings *settings)
 {
     struct family family = {arguments->values[OPTION_CONFIG], settings->state_dir, arguments->values[OPTION_POSTGRES],
-                            .count = 0};
+                            log_format_names[settings->log_format], .count = 0};
 
     for (size_t i = 0; i < ROLE_COUNT; i++)
         if (settings_have_role(settings, roles[i]))

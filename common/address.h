@@ -63,6 +63,12 @@ static inline struct address address_loopback(void)
 }
 
 /* RFC 1918, RFC 6598 or unique local. */
+static inline bool address_is_loopback(const struct address *address)
+{
+    return address_is_v4(address) ? address->bytes[ADDRESS_V4_OFFSET] == 127
+                                  : !address->words[0] && be64toh(address->words[1]) == 1;
+}
+
 static inline bool address_is_private(const struct address *address)
 {
     if (!address_is_v4(address))

@@ -12,6 +12,7 @@
 #include "common/json.h"
 #include "common/log.h"
 #include "common/privileges.h"
+#include "common/trace.h"
 
 #define PUBLISH_EVERY_US (250 * MILLISECOND_US)
 
@@ -53,7 +54,7 @@ int daemon_open(struct daemon *daemon, const struct daemon_settings *settings, c
     char *lock = memory_format("%s/%s.lock", directory, role);
     int error = file_make_directory(directory);
 
-    *daemon = (struct daemon){settings, memory_format("%s/%s.json", directory, role), -1, clock_now_us(), 0};
+    *daemon = (struct daemon){settings, memory_format("%s/%s.json", directory, role), -1, clock_now_us(), .role = role};
     if (!error && (daemon->lock_fd = open(lock, O_RDWR | O_CREAT | O_CLOEXEC, 0600)) < 0)
         error = log_errno("cannot open %s", lock);
     if (!error && fcntl(daemon->lock_fd, F_OFD_SETLK, &(struct flock){.l_type = F_WRLCK}) < 0)
@@ -61,6 +62,8 @@ int daemon_open(struct daemon *daemon, const struct daemon_settings *settings, c
                          state_dir);
     if (error)
         daemon_close(daemon);
+    else
+        daemon->monitor = monitor_start(&settings->metrics, role);
     free(lock);
     free(directory);
     return error;
@@ -68,6 +71,7 @@ int daemon_open(struct daemon *daemon, const struct daemon_settings *settings, c
 
 void daemon_close(struct daemon *daemon)
 {
+    monitor_stop(daemon->monitor);
     if (daemon->lock_fd >= 0)
         close(daemon->lock_fd);
     free(daemon->status_path);
@@ -101,6 +105,8 @@ void daemon_publish(struct daemon *daemon, json_t *status)
                               "updated", clock_text(clock_now_us()).text);
 
     json_object_update_new(whole, status);
+    monitor_update(daemon->monitor, whole);
+    trace_look(daemon->settings->state_dir, daemon->role);
     /* Removing it first spares the sync that ext4 does when a rename replaces a file. */
     int fd = open(draft, O_WRONLY | O_CREAT | O_TRUNC | O_NOFOLLOW | O_CLOEXEC, 0600);
     struct buffer text = {0};
@@ -114,6 +120,15 @@ void daemon_publish(struct daemon *daemon, json_t *status)
     daemon->published_us = clock_monotonic_us();
     json_decref(whole);
     free(draft);
+}
+
+bool daemon_is_running(const char *state_dir, const char *role)
+{
+    json_t *status = daemon_read_status(state_dir, role);
+    bool is_running = json_is_true(json_object_get(status, "running"));
+
+    json_decref(status);
+    return is_running;
 }
 
 json_t *daemon_read_status(const char *state_dir, const char *role)

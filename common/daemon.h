@@ -2,11 +2,13 @@
 #pragma once
 
 #include "common/json.h"
+#include "common/monitor.h"
 
 struct daemon_settings {
     const char *state_dir;
     const char *user; /* this and the next two may be NULL */
     const char *records_dir, *config;
+    struct monitor_settings metrics;
 };
 
 struct daemon {
@@ -14,6 +16,8 @@ struct daemon {
     char *status_path;
     int lock_fd;
     uint64_t started_us, published_us;
+    const char *role;
+    struct monitor *monitor;
 };
 
 /* Blocks SIGINT, SIGTERM and SIGHUP. Call it before any thread starts. */
@@ -30,8 +34,9 @@ void daemon_close(struct daemon *daemon);
 int daemon_become_ready(const struct daemon_settings *settings, int file);
 void daemon_say_ready(void);
 bool daemon_status_is_due(const struct daemon *daemon);
-/* Writes DIR/run/ROLE.json, and releases `status`. */
+/* Writes DIR/run/ROLE.json, and releases `status`. It also looks for traces that have begun. */
 void daemon_publish(struct daemon *daemon, json_t *status);
 
+bool daemon_is_running(const char *state_dir, const char *role);
 /* What a role last published, with `running`; NULL when it never ran here. */
 json_t *daemon_read_status(const char *state_dir, const char *role);

@@ -3,6 +3,11 @@
 
 #include "common/util.h"
 
+/* From here on each line is a JSON object. Call it before any thread starts. */
+void log_use_json(const char *role);
+/* Passes on a line of a child's. */
+void log_relay(const char *role, const char *line);
+
 void log_info(const char *format, ...) PRINTF_LIKE(1);
 void log_warning(const char *format, ...) PRINTF_LIKE(1);
 void log_error(const char *format, ...) PRINTF_LIKE(1);

@@ -5,10 +5,13 @@
 
 #include "cdr/delivery.h"
 #include "common/clock.h"
+#include "common/health.h"
 #include "common/log.h"
 #include "control/access/access.h"
 #include "control/calls/calls.h"
 #include "control/data/bearers.h"
+#include "control/desk.h"
+#include "control/tracing.h"
 #include "sig/diameter/diameter.h"
 #include "sig/sip/root.h"
 
@@ -25,6 +28,7 @@ struct control {
     struct bearers bearers;
     struct calls calls;
     struct access access;
+    struct desk desk;
     bool has_sip;
     struct sink *sink; /* for the records of calls; NULL when none are served */
 };
@@ -37,6 +41,7 @@ static void on_diameter(struct watch *watch)
 
     for (size_t i = 0; i < letters->count; i++) {
         struct diameter_message *message = letters->items[i].pointer;
+        tracing_note_diameter(message, true);
         bool is_for_call = control->sink && calls_take_diameter(&control->calls, message);
         if (message->kind == DIAMETER_CREDIT_ANSWER) {
             if (!is_for_call)
@@ -61,16 +66,36 @@ static int take_turn(struct control *control)
     gy_flush(&control->bearers.gy);
     if ((control->sink && calls_flush(&control->calls) < 0) || store_commit(&control->store) < 0)
         return log_fail(-EIO, "control cannot go on without its state on disk");
-    for (size_t i = 0; i < control->to_diameter.count; i++)
+    for (size_t i = 0; i < control->to_diameter.count; i++) {
+        tracing_note_diameter(control->to_diameter.items[i].pointer, false);
         diameter_send(control->to_diameter.items[i].pointer);
+    }
     control->to_diameter.count = 0;
     bearers_release(&control->bearers);
     return diameter_has_failed() ? log_fail(-EIO, "freeDiameter has stopped by itself") : 0;
 }
 
+static void describe(void *context, const char *msisdn, json_t *answer)
+{
+    const struct control *control = context;
+
+    bearers_describe(&control->bearers, msisdn, answer);
+    if (control->sink)
+        calls_describe(&control->calls, msisdn, json_object_get(answer, "calls"));
+}
+
 static void publish(const struct control *control, struct daemon *daemon)
 {
-    json_t *status = json_pack("{s:o}", "peers", diameter_peers());
+    json_t *peers = diameter_peers();
+    json_t *status = json_pack("{s:o}", "peers", peers);
+
+    for (size_t i = 0; i < json_array_size(peers); i++) {
+        const char *state = json_get_text(json_array_get(peers, i), "state");
+
+        health_add(status, "ocs", json_get_text(json_array_get(peers, i), "name"), state, !strcmp(state, "open"));
+    }
+    if (control->sink)
+        delivery_add_status(control->sink, status);
 
     bearers_add_status(&control->bearers, status);
     if (control->sink)
@@ -145,6 +170,9 @@ int control_run(const struct control_options *options, struct daemon *daemon)
             error = access_open(&control.access, options->access, &control.bearers.subscribers, &control.loop);
         if (!error && options->calls->sip.trusted.count)
             error = open_calls(&control, options);
+        control.desk = (struct desk){describe, &control, .loop = NULL};
+        if (!error)
+            error = desk_open(&control.desk, &control.loop, options->state_dir);
         if (!error)
             error = diameter_start(&options->settings->diameter, &control.inbox);
         if (!error)
@@ -153,6 +181,7 @@ int control_run(const struct control_options *options, struct daemon *daemon)
             calls_close(&control.calls);
             error = control.sink->close(control.sink) < 0 ? -EIO : error;
         }
+        desk_close(&control.desk);
         access_close(&control.access);
         bearers_close(&control.bearers);
     }

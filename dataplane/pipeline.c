@@ -12,6 +12,10 @@ struct pipeline {
     struct crew *crew; /* this and the next are NULL when the lanes run the engines */
     struct shifts *shifts;
     struct writer *writer;
+    struct {
+        struct shared_counters counters;
+        _Atomic uint64_t passed_bytes;
+    } shared[WORKERS_MAX];
 };
 
 static void run_engine(void *engine, struct packet *packets, size_t count)
@@ -67,6 +71,8 @@ void pipeline_advance(struct pipeline *pipeline, size_t lane, uint64_t time_us)
 
     intake_flush(intake);
     intake_advance(intake, time_us);
+    counters_share(&pipeline->shared[lane].counters, &intake->counters);
+    pipeline->shared[lane].passed_bytes = intake->passed_bytes;
     if (pipeline->crew)
         crew_advance(pipeline->crew, intake->stamp.clock_us);
     else
@@ -85,6 +91,18 @@ void pipeline_run(struct pipeline *pipeline, shift_fn *read, void *context)
 struct engine *pipeline_engine(struct pipeline *pipeline, size_t lane)
 {
     return pipeline->engines[lane];
+}
+
+struct pipeline_progress pipeline_progress(const struct pipeline *pipeline)
+{
+    struct pipeline_progress progress = {.recorded_bytes = writer_bytes(pipeline->writer)};
+
+    for (size_t i = 0; i < pipeline->workers; i++) {
+        counters_add_shared(&progress.counters, &pipeline->shared[i].counters);
+        counters_add_shared(&progress.counters, engine_shared_counters(pipeline->engines[i]));
+        progress.passed_bytes += pipeline->shared[i].passed_bytes;
+    }
+    return progress;
 }
 
 bool pipeline_has_failed(const struct pipeline *pipeline)

@@ -29,6 +29,13 @@ void pipeline_run(struct pipeline *pipeline, shift_fn *read, void *context);
 void pipeline_advance(struct pipeline *pipeline, size_t lane, uint64_t time_us);
 /* For a pipeline whose lanes run the engines. */
 struct engine *pipeline_engine(struct pipeline *pipeline, size_t lane);
+struct pipeline_progress {
+    struct counters counters;
+    uint64_t passed_bytes, recorded_bytes;
+};
+
+/* From any thread, on a live link: as of the lanes' last advance. */
+struct pipeline_progress pipeline_progress(const struct pipeline *pipeline);
 bool pipeline_has_failed(const struct pipeline *pipeline);
 /* From a thread that is no lane, while the lanes run. Returns once nothing uses the old rules. */
 void pipeline_change_rules(struct pipeline *pipeline, const struct rules *rules);

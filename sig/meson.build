@@ -46,6 +46,7 @@ signalling_sources += files(
   'sip/relay.c',
   'sip/root.c',
   'sip/sighting.c',
+  'sip/tracing.c',
   'ss7/sccp.c',
   'ss7/stack.c',
 )

@@ -3,8 +3,8 @@ import os
 
 import pytest
 
-from tests.support.link import Link, why_no_namespaces
-from tests.support.product import Processes, run
+from tests.support.link import NEW_NETWORK, Link, leave_the_network, why_no_namespaces
+from tests.support.product import Processes
 
 
 def need(obstacle):
@@ -28,13 +28,10 @@ def namespaces():
 
 @pytest.fixture
 def isolated(namespaces):
-    """Moves the test and what it starts into a network namespace with nothing but loopback."""
-    libc, new_network = ctypes.CDLL(None), 0x40000000
     with open("/proc/thread-self/ns/net") as original:
-        assert libc.unshare(new_network) == 0
-        run("ip", "link", "set", "lo", "up")
+        leave_the_network()
         yield
-        assert libc.setns(original.fileno(), new_network) == 0
+        assert ctypes.CDLL(None).setns(original.fileno(), NEW_NETWORK) == 0
 
 
 @pytest.fixture

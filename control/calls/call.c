@@ -1,8 +1,11 @@
 /* One call, stage by stage. */
+#include <inttypes.h>
+
 #include <stdio.h>
 #include <stdlib.h>
 
 #include "common/clock.h"
+#include "common/trace.h"
 #include "control/calls/calls.h"
 
 static bool is_waiting(enum call_stage stage)
@@ -32,6 +35,8 @@ void call_write_record(struct call *call)
     if (call->camel)
         camel_price_record(call->camel);
     call_record_write(record, &call->calls->records);
+    trace(record->msisdn, PARTY_control, PARTY_control, "record of a call from %s to %s: %" PRIu64 " s%s",
+          record->details.caller, record->details.callee, record->seconds, record->settled ? ", paid online" : "");
 }
 
 void call_free_if_done(struct call *call)
@@ -171,9 +176,15 @@ static void announce_if_moved(struct call *call)
         call_resume(call, false);
 }
 
-static void on_looked_up(void *context, const struct enum_answer *answer, const char *problem UNUSED)
+static void on_looked_up(void *context, const struct enum_answer *answer, const char *problem)
 {
     struct call *call = context;
+
+    trace(call->record.msisdn, PARTY_enum, PARTY_control, "%s%s",
+          !answer                     ? "no answer: "
+          : answer->routing_number[0] ? "routing number "
+                                      : "not ported",
+          answer ? answer->routing_number : problem);
 
     call->awaits_lookup = false;
     call->has_npdi = answer;
@@ -199,6 +210,7 @@ void call_originate(struct call *call, enum number_kind kind)
     }
     call_enter(call, STAGE_LOOKING_UP);
     call->awaits_lookup = true;
+    trace(call->record.msisdn, PARTY_control, PARTY_enum, "where is %s now?", call->record.details.callee);
     portability_look_up(&call->calls->portability, call->record.details.callee, on_looked_up, call);
 }
 

@@ -4,7 +4,10 @@
 #include <errno.h>
 #include <inttypes.h>
 
+#include "common/clock.h"
+#include "common/health.h"
 #include "common/number.h"
+#include "control/desk.h"
 #include "sig/sip/root.h"
 
 /* Room beyond `max`, for emergency calls and for calls whose last report is still out. */
@@ -146,6 +149,29 @@ void calls_close(struct calls *calls)
     buffer_free(&calls->records);
 }
 
+void calls_describe(const struct calls *calls, const char *msisdn, json_t *list)
+{
+    static const char *const stages[] = {
+        [STAGE_LOOKING_UP] = "looking up", [STAGE_ANNOUNCING] = "announcing", [STAGE_ASKING] = "asking for credit",
+        [STAGE_RINGING] = "ringing",       [STAGE_CONFIRMING] = "confirming", [STAGE_TALKING] = "talking",
+        [STAGE_OVER] = "settling"};
+
+    for (uint32_t number = 1; number <= calls->pool.highest && json_array_size(list) < DESK_LIST_MAX; number++) {
+        const struct call *call = pool_at(&calls->pool, number);
+        const struct call_record *record = &call->record;
+
+        if (call->stage == STAGE_FREE || strcmp(record->msisdn, msisdn) != 0)
+            continue;
+        json_t *row = json_pack("{s:s,s:s}", "stage", stages[call->stage], "direction",
+                                record->details.is_terminating ? "terminating" : "originating");
+        json_set_text(row, "caller", record->details.caller);
+        json_set_text(row, "callee", record->details.callee);
+        json_set_text(row, "network", record->network);
+        json_set_text(row, "start", record->start_us ? clock_text(record->start_us).text : NULL);
+        json_array_append_new(list, row);
+    }
+}
+
 void calls_add_status(const struct calls *calls, json_t *status)
 {
     const struct call_counters *own = &calls->counters;
@@ -157,6 +183,8 @@ void calls_add_status(const struct calls *calls, json_t *status)
                     {"sip_malformed", sip.malformed}, {"vectors_malformed", own->vectors_malformed});
     if (calls->map) {
         const struct map *map = calls->map;
+        health_add(status, "ss7", address_text(&calls->options.ss7->address).text, sccp_is_up() ? "up" : "down",
+                   sccp_is_up());
         json_set_text(status, "ss7_link", sccp_is_up() ? "up" : "down");
         JSON_SET_COUNTS(status, {"map_sri", map->counters.routing_requests}, {"map_ati", map->counters.interrogations},
                         {"map_ati_saved", own->interrogations_saved}, {"map_failed", map->counters.failed},
@@ -166,6 +194,12 @@ void calls_add_status(const struct calls *calls, json_t *status)
     if (!calls->portability.resolver)
         return;
     struct enum_counters dns = resolver_counters(calls->portability.resolver);
+    bool is_silent = dns.failed && !dns.has_answered;
+    health_add(status, "enum", calls->options.settings->portability.dns.suffix,
+               is_silent          ? "silent"
+               : dns.has_answered ? "answering"
+                                  : "not asked yet",
+               !is_silent);
     JSON_SET_COUNTS(status, {"enum_queries", dns.queries}, {"enum_cached", dns.cached}, {"enum_failed", dns.failed},
                     {"enum_malformed", dns.malformed});
 }

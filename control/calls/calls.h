@@ -104,6 +104,8 @@ int calls_flush(struct calls *calls);
 void calls_announce_media(struct calls *calls);
 /* Ends all calls. Their last reports are in when `pool.used` is 0. */
 void calls_stop(struct calls *calls);
+/* Appends the subscriber's calls in progress. */
+void calls_describe(const struct calls *calls, const char *msisdn, json_t *list);
 void calls_add_status(const struct calls *calls, json_t *status);
 
 /* keeping.c. Opening settles the calls that the last run left. */

@@ -25,6 +25,7 @@ struct camel_leg {
 /* dialogue.c */
 struct tcap_dialogue *camel_accept(void *calls, struct span context);
 /* Does nothing once the dialogue is over. */
+void camel_trace(const char *msisdn, const struct cap_invoke *invoke, bool is_received);
 void camel_say(struct camel_leg *leg, const struct cap_invoke *invokes, size_t count, bool ends);
 /* The switch has not said how long the call lasted until then, so our own clock has to. */
 void camel_estimate_duration(struct camel_leg *leg, uint64_t until_us);

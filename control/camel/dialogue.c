@@ -3,6 +3,7 @@
 #include <stdlib.h>
 
 #include "common/clock.h"
+#include "common/trace.h"
 #include "control/calls/calls.h"
 
 #define TENTH_US (SECOND_US / 10)
@@ -12,12 +13,27 @@ static struct calls *calls_of(const struct camel_leg *leg)
     return leg->call->calls;
 }
 
+void camel_trace(const char *msisdn, const struct cap_invoke *invoke, bool is_received)
+{
+    char time[32] = "";
+
+    if (LIKELY(!trace_is_on()))
+        return;
+    if (invoke->time > 0)
+        snprintf(time, sizeof time, ", %d.%d s", invoke->time / 10, invoke->time % 10);
+    trace(msisdn, is_received ? PARTY_ss7 : PARTY_control, is_received ? PARTY_control : PARTY_ss7, "CAP %s%s%s%s",
+          cap_operation_name(invoke->operation), invoke->called[0] ? " to " : "", invoke->called, time);
+}
+
 void camel_say(struct camel_leg *leg, const struct cap_invoke *invokes, size_t count, bool ends)
 {
     struct ber_writer components = {0};
 
-    for (size_t i = 0; i < count; i++)
+    for (size_t i = 0; i < count; i++) {
         cap_write(&components, leg->version, ++leg->invokes, &invokes[i]);
+        if (leg->call)
+            camel_trace(leg->call->record.msisdn, &invokes[i], false);
+    }
     tcap_say(&leg->dialogue, ber_written(&components), ends);
 }
 
@@ -106,6 +122,7 @@ static int take_invoke(struct camel_leg *leg, struct span component, struct sequ
 
     if (error || !leg->is_routed)
         return error ? error : -ENOTSUP;
+    camel_trace(leg->call->record.msisdn, &invoke, true);
     if (invoke.operation == CAP_EVENT_REPORT) {
         take_event(leg, &invoke, sequel);
     } else if (invoke.operation == CAP_NOTIFICATION && leg->prices.count && leg->partner->notifies) {

@@ -81,6 +81,7 @@ bool camel_start(struct calls *calls, struct camel_leg *leg, const struct cap_in
 
     plan_complete(plan, initial->calling, details->caller);
     memcpy(record.msisdn, details->is_terminating ? details->callee : details->caller, sizeof record.msisdn);
+    camel_trace(record.msisdn, initial, true);
     memcpy(record.imsi, initial->imsi, sizeof record.imsi);
     memcpy(leg->dialled, initial->called, sizeof leg->dialled);
     if (!details->is_terminating) {

@@ -8,6 +8,9 @@
 #include "common/clock.h"
 #include "common/log.h"
 #include "common/socket.h"
+#include "common/trace.h"
+#include "control/desk.h"
+#include "control/tracing.h"
 #include "sig/diameter/diameter.h"
 
 #define FORMAT_VERSION 1
@@ -26,8 +29,11 @@ void bearers_tell_inline(void *context, const struct link_message *message)
 {
     struct bearers *bearers = context;
 
-    if (bearers->link.greeted)
-        link_send(&bearers->link, message);
+    if (!bearers->link.greeted)
+        return;
+    link_send(&bearers->link, message);
+    if (UNLIKELY(trace_is_on()))
+        tracing_note_link(gy_msisdn(&bearers->gy, message->id), message);
 }
 
 static void store_credit(void *context, uint64_t id, struct span state)
@@ -111,6 +117,8 @@ static void on_message(struct link *link, const struct link_message *message)
     struct bearers *bearers = CONTAINER_OF(link, struct bearers, link);
     uint32_t number = message->kind == LINK_ACTIVE ? subscribers_find_session(&bearers->subscribers, message->id) : 0;
 
+    if (UNLIKELY(trace_is_on()))
+        tracing_note_link(gy_msisdn(&bearers->gy, message->id), message);
     if (message->kind == LINK_HELLO)
         greet_inline(bearers, message->id);
     else if (number)
@@ -226,6 +234,39 @@ void bearers_release(struct bearers *bearers)
 {
     link_flush(&bearers->link);
     radius_server_respond(&bearers->radius);
+}
+
+static json_t *describe_binding(const struct binding *binding)
+{
+    const struct bearer *bearer = &binding->bearer;
+    json_t *addresses = json_array();
+    json_t *row = json_pack("{s:o,s:s}", "addresses", addresses, "start", clock_text(binding->since_us).text);
+
+    for (const struct prefix *prefix = binding->addresses; prefix < binding->addresses + SLOT_COUNT; prefix++)
+        if (prefix->length)
+            json_array_append_new(addresses, json_sprintf(prefix->length == 128 ? "%s" : "%s/%u",
+                                                          address_text(&prefix->base).text, prefix->length));
+    json_set_text(row, "apn", bearer->apn);
+    json_set_text(row, "payment", bearer->payment ? payment_names[bearer->payment] : NULL);
+    json_set_text(row, "rat", bearer_rat_name(bearer->rat));
+    json_set_text(row, "serving_plmn", bearer->serving_plmn);
+    json_set_text(row, "ggsn_address", address_is_set(&bearer->ggsn) ? address_text(&bearer->ggsn).text : NULL);
+    return bearer->has_charging_id ? JSON_SET_COUNTS(row, {"charging_id", bearer->charging_id}) : row;
+}
+
+void bearers_describe(const struct bearers *bearers, const char *msisdn, json_t *answer)
+{
+    json_t *list = json_object_get(answer, "bearers");
+
+    for (uint32_t number = 1; number <= bearers->subscribers.bindings.highest && json_array_size(list) < DESK_LIST_MAX;
+         number++) {
+        const struct binding *binding = subscribers_at(&bearers->subscribers, number);
+
+        if (!binding->is_live || strcmp(binding->bearer.msisdn, msisdn) != 0)
+            continue;
+        json_array_append_new(list, describe_binding(binding));
+        gy_describe(&bearers->gy, binding->credit, json_object_get(answer, "quotas"));
+    }
 }
 
 void bearers_add_status(const struct bearers *bearers, json_t *status)

@@ -41,4 +41,6 @@ void bearers_close(struct bearers *bearers);
 void bearers_release(struct bearers *bearers);
 /* The context is the bearers. Without an inline, the message is dropped. */
 void bearers_tell_inline(void *context, const struct link_message *message);
+/* Adds the subscriber's to the `bearers` and `quotas` of an answer from the desk. */
+void bearers_describe(const struct bearers *bearers, const char *msisdn, json_t *answer);
 void bearers_add_status(const struct bearers *bearers, json_t *status);

@@ -56,14 +56,42 @@ static struct gy_session *touch(struct gy_session *session)
     return session;
 }
 
-static struct gy_session *find(struct gy *gy, uint64_t id)
+static struct gy_session *look_up(const struct gy *gy, uint64_t id)
 {
     struct hash_cursor cursor = hash_index_find((uint32_t)hash_mix(id));
 
     for (uint32_t number; (number = hash_index_next(&gy->index, &cursor));)
         if (((struct gy_session *)pool_at(&gy->sessions, number))->id == id)
-            return touch(pool_at(&gy->sessions, number));
+            return pool_at(&gy->sessions, number);
     return NULL;
+}
+
+static struct gy_session *find(struct gy *gy, uint64_t id)
+{
+    struct gy_session *session = look_up(gy, id);
+
+    return session ? touch(session) : NULL;
+}
+
+const char *gy_msisdn(const struct gy *gy, uint64_t id)
+{
+    const struct gy_session *session = look_up(gy, id);
+
+    return session ? session->bearer.msisdn : "";
+}
+
+void gy_describe(const struct gy *gy, uint64_t id, json_t *list)
+{
+    const struct gy_session *session = look_up(gy, id);
+
+    if (!session)
+        return;
+    GY_EACH_GROUP (group, session)
+        json_array_append_new(list,
+                              JSON_SET_COUNTS(json_pack("{s:s,s:s}", "unit", mode_names[group->unit], "state",
+                                                        quota_state_names[group->state]),
+                                              {"rating_group", group->rating_group},
+                                              {"used", group->taken[0] + group->taken[1]}, {"limit", group->limit}));
 }
 
 static struct gy_session *find_named(struct gy *gy, const char *session_id)

@@ -1,6 +1,7 @@
 /* The Gy client: one credit session for each prepaid bearer. It does no I/O and has no clock of its own. */
 #pragma once
 
+#include "common/json.h"
 #include "common/mailbox.h"
 #include "control/settings.h"
 #include "sig/link/link.h"
@@ -52,6 +53,11 @@ void gy_take_answer(struct gy *gy, size_t server, const struct credit_request *a
 /* These return the result code for the server. */
 uint32_t gy_reauthorize(struct gy *gy, const char *session_id);
 uint32_t gy_abort(struct gy *gy, const char *session_id);
+
+/* Empty when there is no such session. */
+const char *gy_msisdn(const struct gy *gy, uint64_t id);
+/* Appends its quotas, as of inline's latest reports. */
+void gy_describe(const struct gy *gy, uint64_t id, json_t *list);
 
 /* After any of the above, or a timer: sends what is now due and stores what has changed. */
 void gy_flush(struct gy *gy);

@@ -5,6 +5,7 @@
 #include "common/clock.h"
 #include "common/log.h"
 #include "common/socket.h"
+#include "common/trace.h"
 
 #define PACKET_MAX 4096
 #define REQUESTS_PER_TURN 1024
@@ -58,6 +59,11 @@ static void take_request(struct radius_server *server, struct span packet, const
         drop(server, &server->counters.refused, &sender, "subscribers.max is reached");
     } else {
         server->counters.accepted++;
+        trace(request.bearer.msisdn, PARTY_gateway, PARTY_control, "RADIUS %s, charging id %u",
+              request.status == ACCOUNTING_START  ? "Start"
+              : request.status == ACCOUNTING_STOP ? "Stop"
+                                                  : "Interim-Update",
+              request.bearer.charging_id);
         acknowledge(server, client, packet, from);
     }
 }

@@ -81,6 +81,7 @@ int ledger_top_up(struct ledger *ledger, struct account *account, const struct t
                                 .kind = topup->bundle ? SPAN("bundle") : SPAN("topup"),
                                 .reference = span_of(topup->reference),
                                 .detail = bundle,
+                                .note = span_of(topup->note),
                                 .amount = topup->amount});
     return db->error;
 }

@@ -34,6 +34,7 @@ struct topup {
     uint64_t time_us;
     money amount;                /* for a bundle, its price negated */
     const struct bundle *bundle; /* NULL for money */
+    const char *note;            /* who made it, or NULL */
 };
 
 /* 0 when it is applied now, 1 when this reference has already paid for the same, or a logged error. */

@@ -9,6 +9,7 @@
 #include "common/log.h"
 #include "common/names.h"
 #include "common/text.h"
+#include "common/trace.h"
 #include "control/ledger/import.h"
 #include "control/ledger/schema.h"
 
@@ -324,12 +325,22 @@ void ledger_post(struct ledger *ledger, struct account *account, const struct en
 {
     write_entry(ledger, account, entry);
     ledger_touch(ledger, account);
+    if (UNLIKELY(trace_is_on()))
+        trace(account->msisdn, PARTY_ledger, PARTY_ledger, "%.*s %s%s%.*s, leaving %s", (int)entry->kind.len,
+              entry->kind.data, money_text(entry->amount).text, entry->service.len ? " for " : "",
+              (int)entry->service.len, entry->service.len ? (const char *)entry->service.data : "",
+              money_text(account->balance).text);
 }
 
-void ledger_each_account(struct ledger *ledger, void (*visit)(void *, const struct account *), void *context)
+void ledger_each_account(struct ledger *ledger, const char *start, uint64_t limit,
+                         void (*visit)(void *, const struct account *), void *context)
 {
-    for (bool more = db_query(ledger->db, "SELECT " ACCOUNT_COLUMNS " FROM accounts ORDER BY msisdn"); more;
-         more = db_next(ledger->db)) {
+    for (bool more = db_query(
+             ledger->db,
+             "SELECT " ACCOUNT_COLUMNS
+             " FROM accounts WHERE msisdn >= ?1 AND msisdn <= ?1 || '999999999999999' ORDER BY msisdn LIMIT ?2",
+             DB_STRING(start), DB_INT(limit));
+         more; more = db_next(ledger->db)) {
         struct account account = read_account(ledger->db);
         visit(context, &account);
     }

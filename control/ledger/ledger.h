@@ -64,9 +64,9 @@ bool ledger_can_take(const struct account *account, money amount);
 /* The only way that a balance changes. */
 void ledger_post(struct ledger *ledger, struct account *account, const struct entry *entry);
 
-/* In MSISDN order. The callbacks must not use the ledger. */
-void ledger_each_account(struct ledger *ledger, void (*visit)(void *context, const struct account *account),
-                         void *context);
+/* In order, at most `limit` of those whose MSISDN begins with `start`. The callbacks must not use the ledger. */
+void ledger_each_account(struct ledger *ledger, const char *start, uint64_t limit,
+                         void (*visit)(void *context, const struct account *account), void *context);
 /* In the order they were posted, those with `from_us` <= time < `until_us`. */
 void ledger_each_entry(struct ledger *ledger, const struct account *account, uint64_t from_us, uint64_t until_us,
                        void (*visit)(void *context, const struct entry *entry), void *context);

@@ -6,6 +6,7 @@
 #include <stdlib.h>
 
 #include "common/clock.h"
+#include "common/health.h"
 #include "common/log.h"
 #include "sig/diameter/diameter.h"
 
@@ -13,7 +14,7 @@
 #define TEND_EVERY_MS 20
 
 /* All requests that came during the last commit share the next one. */
-static void serve_group(struct ocs *ocs, const struct letters *letters)
+static bool serve_group(struct ocs *ocs, const struct letters *letters)
 {
     uint64_t now_us = clock_now_us();
 
@@ -29,6 +30,7 @@ static void serve_group(struct ocs *ocs, const struct letters *letters)
             message->answer = (struct credit_answer){.result = RESULT_TOO_BUSY};
         diameter_send(message);
     }
+    return is_durable;
 }
 
 static void queue_reauthorization(void *letters, const struct credit_request *request)
@@ -40,14 +42,16 @@ static void queue_reauthorization(void *letters, const struct credit_request *re
     letters_add(letters, (union letter){message});
 }
 
-static void tend(struct ocs *ocs)
+/* False when the ledger cannot be read. */
+static bool tend(struct ocs *ocs)
 {
     struct letters letters = {0};
 
     ledger_begin(ocs->ledger, false);
     bool is_needed = ocs_needs_tending(ocs, clock_now_us());
-    if (ledger_commit(ocs->ledger) < 0 || !is_needed)
-        return;
+    bool is_readable = !ledger_commit(ocs->ledger);
+    if (!is_readable || !is_needed)
+        return is_readable;
     ledger_begin(ocs->ledger, true);
     ocs_tend(ocs, clock_now_us(), queue_reauthorization, &letters);
     bool is_durable = !ledger_commit(ocs->ledger);
@@ -57,13 +61,16 @@ static void tend(struct ocs *ocs)
         else
             free(letters.items[i].pointer);
     free(letters.items);
+    return true;
 }
 
-static json_t *status_of(const struct ocs_counters *counters)
+static json_t *status_of(const struct ocs_counters *counters, bool ledger_works)
 {
-    return JSON_SET_COUNTS(json_pack("{s:o}", "peers", diameter_peers()), {"requests", counters->requests},
-                           {"repeated", counters->repeated}, {"refused", counters->refused},
-                           {"reauthorizations", counters->reauthorizations},
+    json_t *status = json_pack("{s:o}", "peers", diameter_peers());
+
+    health_add(status, "ledger", "ledger", ledger_works ? "working" : "failing", ledger_works);
+    return JSON_SET_COUNTS(status, {"requests", counters->requests}, {"repeated", counters->repeated},
+                           {"refused", counters->refused}, {"reauthorizations", counters->reauthorizations},
                            {"reservations_expired", counters->expired});
 }
 
@@ -72,6 +79,8 @@ int ocs_run(struct ocs *ocs, struct daemon *daemon)
     /* freeDiameter's threads may outlive this function. */
     static struct mailbox inbox;
     uint64_t tended_us = 0;
+    bool is_readable = true;
+    bool is_writable = true;
 
     /* Its threads inherit this. Otherwise each preempts the one before it for every single message. */
     sched_setscheduler(0, SCHED_BATCH, &(struct sched_param){0});
@@ -79,7 +88,7 @@ int ocs_run(struct ocs *ocs, struct daemon *daemon)
     int error = diameter_start(&ocs->settings->diameter, &inbox);
     if (error)
         return error;
-    daemon_publish(daemon, status_of(&ocs->counters));
+    daemon_publish(daemon, status_of(&ocs->counters, true));
     if ((error = daemon_become_ready(daemon->settings, -1)))
         return error;
     while (!daemon_is_told_to_stop()) {
@@ -88,13 +97,13 @@ int ocs_run(struct ocs *ocs, struct daemon *daemon)
         poll(&(struct pollfd){.fd = inbox.fd, .events = POLLIN}, 1, TEND_EVERY_MS);
         const struct letters *letters = mailbox_take(&inbox);
         if (letters->count)
-            serve_group(ocs, letters);
+            is_writable = serve_group(ocs, letters);
         if (clock_monotonic_us() - tended_us >= TEND_EVERY_MS * MILLISECOND_US) {
-            tend(ocs);
+            is_readable = tend(ocs);
             tended_us = clock_monotonic_us();
         }
         if (daemon_status_is_due(daemon))
-            daemon_publish(daemon, status_of(&ocs->counters));
+            daemon_publish(daemon, status_of(&ocs->counters, is_readable && is_writable));
     }
     diameter_stop();
     return 0;

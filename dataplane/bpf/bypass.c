@@ -10,6 +10,7 @@
 #include <unistd.h>
 
 #include "common/clock.h"
+#include "common/embedded.h"
 #include "common/log.h"
 #include "dataplane/bpf/maps.h"
 
@@ -21,8 +22,7 @@
 #define POLICY "tollgate_policy"
 
 /* program.c, compiled. */
-extern const unsigned char bypass_program[];
-extern const unsigned long bypass_program_size;
+extern const struct embedded bypass_program[];
 
 struct bypass {
     struct bpf_object *object; /* NULL when it was only found */
@@ -136,7 +136,8 @@ struct bypass *bypass_find(const char *const names[2])
 
 static int load(struct bypass *bypass)
 {
-    struct bpf_object *object = bypass->object = bpf_object__open_mem(bypass_program, bypass_program_size, NULL);
+    struct bpf_object *object = bypass->object =
+        bpf_object__open_mem(bypass_program->bytes.data, bypass_program->bytes.len, NULL);
     int error = object ? 0 : -errno;
 
     if (!error && bypass->counts >= 0)

@@ -6,6 +6,7 @@
 #include <rte_ethdev.h>
 #include <unistd.h>
 
+#include "common/health.h"
 #include "common/log.h"
 #include "common/thread.h"
 #include "dataplane/dpdk/lane.h"
@@ -166,9 +167,14 @@ json_t *proxy_status(const struct proxy *proxy)
     for (size_t i = 0; i < proxy->running; i++)
         for (size_t side = UP; side <= DOWN; side++)
             frames[side] += proxy->lanes[i].frames[side];
-    return JSON_SET_COUNTS(json_pack("{s:s,s:s}", "access_link", ports[UP].has_link ? "up" : "down", "network_link",
-                                     ports[DOWN].has_link ? "up" : "down"),
-                           {"frames_up", frames[UP]}, {"frames_down", frames[DOWN]});
+    json_t *status = JSON_SET_COUNTS(json_object(), {"frames_up", frames[UP]}, {"frames_down", frames[DOWN]});
+    for (size_t side = UP; side <= DOWN; side++) {
+        bool has_link = ports[side].has_link;
+
+        json_set_text(status, side == UP ? "access_link" : "network_link", has_link ? "up" : "down");
+        health_add(status, "port", ports[side].role, has_link ? "up" : "down", has_link);
+    }
+    return status;
 }
 
 void proxy_stop(struct proxy *proxy)

@@ -1,6 +1,8 @@
 /* Every frame is a packet in a record or adds to exactly one of the skip counters. */
 #pragma once
 
+#include <stdatomic.h>
+
 #include "common/util.h"
 
 #define SKIP_COUNTERS(X)                                                                                  \
@@ -40,6 +42,23 @@ enum counter {
 struct counters {
     uint64_t of[COUNTER_COUNT];
 };
+
+/* A copy that one thread renews and others read. */
+struct shared_counters {
+    _Atomic uint64_t of[COUNTER_COUNT];
+};
+
+static inline void counters_share(struct shared_counters *shared, const struct counters *own)
+{
+    for (size_t i = 0; i < COUNTER_COUNT; i++)
+        atomic_store_explicit(&shared->of[i], own->of[i], memory_order_relaxed);
+}
+
+static inline void counters_add_shared(struct counters *total, const struct shared_counters *part)
+{
+    for (size_t i = 0; i < COUNTER_COUNT; i++)
+        total->of[i] += part->of[i];
+}
 
 static inline void counters_add(struct counters *total, const struct counters *part)
 {

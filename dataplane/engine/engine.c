@@ -121,9 +121,16 @@ void engine_run_ticks(struct engine *engine)
         adopt_rules(engine, offered);
 }
 
+const struct shared_counters *engine_shared_counters(const struct engine *engine)
+{
+    return &engine->shared;
+}
+
 void engine_advance(struct engine *engine, uint64_t clock_us)
 {
     engine_set_clock(engine, clock_us);
+    struct counters counters = engine_counters(engine);
+    counters_share(&engine->shared, &counters);
     ring_publish(engine->records);
 }
 

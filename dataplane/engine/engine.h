@@ -36,6 +36,8 @@ void engine_advance(struct engine *engine, uint64_t clock_us);
 void engine_finish(struct engine *engine, uint64_t clock_us, enum cause cause);
 struct counters engine_counters(const struct engine *engine);
 
+/* Any thread may read them. engine_advance() renews them. */
+const struct shared_counters *engine_shared_counters(const struct engine *engine);
 /* Follows what control says about bindings and media: the messages up to LINK_SYNCED. */
 void engine_obey(struct engine *engine, const struct link_message *message);
 

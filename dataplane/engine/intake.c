@@ -12,10 +12,19 @@
 #define FRAGMENT_BURST_US (200 * MILLISECOND_US)
 #define FRAGMENTS_HELD_MAX 1024
 
+static void put_out(struct intake *intake, struct packet *packets, size_t count)
+{
+    intake->output(intake->context, packets, count);
+    if (packets->side == SIDE_UNKNOWN || packets->observe_only)
+        return;
+    for (const struct packet *packet = packets; packet < packets + count; packet++)
+        intake->passed_bytes += !packet->fate || packet->fate->kind == FATE_PASS ? packet->bytes : 0;
+}
+
 void intake_flush(struct intake *intake)
 {
     if (intake->count)
-        intake->output(intake->context, intake->burst, intake->count);
+        put_out(intake, intake->burst, intake->count);
     intake->count = 0;
 }
 
@@ -25,7 +34,7 @@ static void put_out_now(void *context, struct packet *packet)
     struct intake *intake = context;
 
     intake_flush(intake);
-    intake->output(intake->context, packet, 1);
+    put_out(intake, packet, 1);
 }
 
 static uint64_t pair_hash(const struct packet *packet)

@@ -24,6 +24,7 @@ struct intake {
     struct fate *fate; /* of the frame at hand */
     uint64_t clock_offset_us;
     struct counters counters;
+    uint64_t passed_bytes; /* a check on the records, made only for frames whose side is known */
     struct defrag outer, inner;
     const struct prefix_list *gtp_endpoints;
     uint64_t

@@ -1,5 +1,6 @@
 /* Usage into records. */
 #include "common/clock.h"
+#include "common/url.h"
 #include "dataplane/engine/state.h"
 
 /* How long an interim record waits for a verdict, so that early bytes can go to the final service. */
@@ -132,6 +133,21 @@ uint64_t meter_next_id(struct flow *flow)
     return hash_mix(flow->id_seed += HASH_GOLDEN);
 }
 
+/* Leaves the scheme, the host and any port. */
+static void shorten_url(struct record *record)
+{
+    struct span url = record_url(record);
+    struct span authority = url_authority(url);
+    uint8_t *out = record->text + record->method_len + record->host_len;
+    size_t scheme_len = authority.len ? (size_t)(authority.data - url.data) : 0;
+
+    while (span_find(authority, '@') < authority.len)
+        span_cut(&authority, '@');
+    if (authority.len)
+        memmove(out + scheme_len, authority.data, authority.len);
+    record->url_len = (uint16_t)(authority.len ? scheme_len + authority.len : 0);
+}
+
 void meter_describe_names(const struct engine *engine, const struct meter *meter, struct record *record)
 {
     const struct label *label = &meter->label;
@@ -146,6 +162,8 @@ void meter_describe_names(const struct engine *engine, const struct meter *meter
     record->method_len = label->method_len;
     record->host_len = label->host_len;
     record->url_len = label->url_len;
+    if (UNLIKELY(engine->limits->shortens_urls))
+        shorten_url(record);
 }
 
 uint16_t meter_guess_service(struct engine *engine, const struct flow *flow, struct meter *meter)

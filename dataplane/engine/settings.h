@@ -18,6 +18,7 @@ struct flow_settings {
     uint64_t tcp_idle, udp_idle, close_linger;
     uint64_t interim_time, interim_volume;
     uint64_t aggregate; /* the period, or 0 for a record per flow */
+    bool shortens_urls; /* from records.urls */
 };
 
 struct static_subscriber {

@@ -164,6 +164,7 @@ struct engine {
     struct aggregates aggregates;
     struct media_streams media;
     struct counters counters;
+    struct shared_counters shared;
     struct subscribers departed; /* bearers that ended while the bypass forwarded; `active_us` is when */
     bool awaits_bypassed;
     _Atomic(const struct bypassed_list *) bypassed_offered;

@@ -91,3 +91,5 @@ control:
     identity: control.lab.example
     servers:
       - {name: ocs.lab.example, address: 127.0.0.1}
+
+console: {port: 8080} # its token is in admin.token, in the state directory

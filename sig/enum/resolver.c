@@ -93,6 +93,7 @@ static void on_answer(void *context, int status, int timeouts UNUSED, uint8_t *b
         *slot_for(resolver, lookup->number) = fresh;
     }
     resolver->counters.failed += problem != NULL;
+    resolver->counters.has_answered = !problem;
     resolver->pending--;
     lookup->done(lookup->context, problem ? NULL : &fresh.answer, problem);
     free(lookup);

@@ -11,6 +11,7 @@ typedef void enum_done_fn(void *context, const struct enum_answer *answer, const
 
 struct enum_counters {
     uint64_t queries, cached, failed, malformed;
+    bool has_answered; /* the latest query */
 };
 
 struct resolver;

@@ -11,6 +11,8 @@
 /* A peer this far behind is dropped, and catches up when it connects again. */
 #define BACKLOG_MAX (1024 * MIB)
 
+const char *const quota_state_names[] = {"no grant", "granted", "final grant", "blocked", "billed from records"};
+
 void link_code_binding(struct codec *codec, struct binding *binding)
 {
     CODE(codec, binding->session);

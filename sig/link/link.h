@@ -44,6 +44,8 @@ enum quota_state {
     QUOTA_OFFLINE, /* credit control does not apply; records are billed */
 };
 
+extern const char *const quota_state_names[];
+
 struct link_grant {
     uint8_t state;
     uint64_t limit;

@@ -8,6 +8,7 @@
 #include "common/number.h"
 #include "common/socket.h"
 #include "sig/sip/sofia.h"
+#include "sig/sip/tracing.h"
 
 #define MESSAGE_MAX (64 * KIB)
 #define SOCKET_BUFFER (4 * MIB)
@@ -15,11 +16,6 @@
 #define RINGING_MAX_MS 185000
 
 static su_root_t *root;
-
-/* Its log quotes what peers send, and the counters say what matters. */
-static void stay_quiet(void *stream UNUSED, const char *format UNUSED, va_list args UNUSED)
-{
-}
 
 static int wake(su_root_magic_t *magic UNUSED, su_wait_t *wait UNUSED, su_wakeup_arg_t *argument UNUSED)
 {
@@ -31,7 +27,7 @@ void sip_start(struct loop *loop)
     su_wait_t wait;
 
     su_init();
-    su_log_redirect(NULL, stay_quiet, NULL);
+    su_log_redirect(NULL, sip_tracing_take_log, NULL);
     root = su_root_create(NULL);
     su_root_threading(root, false);
     su_wait_create(&wait, loop->fd, SU_WAIT_IN);
@@ -40,6 +36,7 @@ void sip_start(struct loop *loop)
 
 void sip_turn(struct loop *loop, int longest_ms)
 {
+    sip_tracing_tend();
     su_root_step(root, loop_patience_ms(loop, longest_ms));
     loop_turn(loop, 0);
 }
@@ -63,6 +60,7 @@ nta_agent_t *sofia_open_agent(const struct address *address, uint32_t port, bool
         NTATAG_CANCEL_487(true), NTATAG_TIMEOUT_408(true), NTATAG_PASS_408(true), NTATAG_TIMER_C(RINGING_MAX_MS),
         NTATAG_SERVER_RPORT(1), TPTAG_UDP_RMEM(SOCKET_BUFFER), TPTAG_UDP_WMEM(SOCKET_BUFFER),
         TPTAG_QUEUESIZE(TCP_QUEUE), TAG_END());
+    sip_tracing_add(agent);
     if (!agent)
         log_error("cannot serve SIP on %s; is it in use?", sofia_host_port(address, port).text);
     return agent;

@@ -1,5 +1,7 @@
 #include "sig/ss7/map.h"
 
+#include "common/trace.h"
+
 #define SSN_HLR 6
 #define CONTEXT_LOCATION_RETRIEVAL 5
 #define CONTEXT_ANY_TIME_ENQUIRY 29
@@ -100,8 +102,22 @@ static void begin(struct map_query *query)
     struct tcap_question question = {
         {.ssn = SSN_HLR, .own_ssn = MAP_SSN}, {context, sizeof context}, query->operation, ber_written(&argument)};
     memcpy(question.party.title, query->msisdn, sizeof question.party.title);
+    trace(query->msisdn, PARTY_control, PARTY_ss7, "MAP %s", asks_route ? "sendRoutingInfo" : "anyTimeInterrogation");
     if (tcap_begin(&query->map->tcap, &query->dialogue, &question))
         ++*(asks_route ? &query->map->counters.routing_requests : &query->map->counters.interrogations);
+}
+
+static void trace_answer(const struct map_query *query, const struct map_answer *answer)
+{
+    if (answer->problem)
+        trace(query->msisdn, PARTY_ss7, PARTY_control, "MAP failure: %s", answer->problem);
+    else if (query->operation == MAP_ANY_TIME_INTERROGATION)
+        trace(query->msisdn, PARTY_ss7, PARTY_control, "MAP result: network %s, cell %s", answer->location.plmn,
+              answer->location.cell);
+    else
+        trace(query->msisdn, PARTY_ss7, PARTY_control, "MAP result: %s %s%s",
+              answer->forwarded_to[0] ? "forwarded to" : "roaming number", answer->forwarded_to,
+              answer->roaming_number);
 }
 
 static void on_outcome(struct tcap_dialogue *dialogue, const struct tcap_outcome *outcome)
@@ -127,6 +143,7 @@ static void on_outcome(struct tcap_dialogue *dialogue, const struct tcap_outcome
         }
     }
     query->map->counters.failed += answer.problem && !answer.sip_status;
+    trace_answer(query, &answer);
     query->done(query, &answer);
 }
 

@@ -1,4 +1,5 @@
 """A Gi link in network namespaces of its own: client, proxy and server."""
+import ctypes
 import os
 import signal
 import uuid
@@ -10,6 +11,7 @@ GATEWAY = "192.0.2.1"
 RADIUS_SERVER = "192.0.2.2"
 PORTAL, MMSC, GAMES, WEB, MEDIA, WAP_GATEWAY = (f"198.51.100.{n}" for n in (10, 20, 30, 40, 50, 60))
 HANDSET_V6, WEB_V6 = "2001:db8:1::1", "2001:db8:ff::40"
+NEW_NETWORK = 0x40000000
 OFFLOADS_OFF = "tx off tso off gso off gro off txvlan off rxvlan off".split()
 
 
@@ -18,6 +20,12 @@ def why_no_namespaces():
         return "network namespaces need root"
     result = run("unshare", "--net", "ip", "link", "add", "v0", "type", "veth", "peer", "name", "v1", status=None)
     return f"no network namespaces with veth: {result.stderr.strip()}" if result.returncode else None
+
+
+def leave_the_network():
+    """Moves this thread, and what it starts, into a network namespace with nothing but loopback."""
+    assert ctypes.CDLL(None).unshare(NEW_NETWORK) == 0
+    run("ip", "link", "set", "lo", "up")
 
 
 class Link(Processes):

@@ -8,7 +8,7 @@ from tests.support.billing import Books
 from tests.support.product import LAB, SANITIZED, TOLLGATE, free_port, run, tshark, wait_for
 
 
-USUAL_PORTS = (3288, 5000, 5060, 5062, 5070, 5072, 5080, 5300)
+USUAL_PORTS = (3288, 5000, 5060, 5062, 5070, 5072, 5080, 5300, 8080)
 
 
 class Online(Books):
@@ -54,6 +54,9 @@ class Online(Books):
 
     def reserved(self, msisdn):
         return decimal.Decimal(self.json("account", "show", msisdn)["reserved"])
+
+    def token(self):
+        return (self.state / "admin.token").read_text().strip()
 
     def status(self, role):
         return json.loads((self.state / "run" / f"{role}.json").read_text())

@@ -57,6 +57,11 @@ def mms_retrieved():
     return b"\x8c\x84\x8d\x90\x8bmessage-0\x00\x85\x04\x69\x55\xb9\x00\x84\x83" + b"A reply. " * 300
 
 
+def make_certificate(home, *options):
+    request = "req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -subj /CN=example.com".split()
+    run("openssl", *request, "-keyout", home / "key.pem", "-out", home / "certificate.pem", *options)
+
+
 def start_nginx(link, sizes):
     """Serves files of these sizes, by name, from every server address."""
     home = link.directory / "nginx"
@@ -66,22 +71,7 @@ def start_nginx(link, sizes):
         (home / "www" / name).write_bytes(b"".join(words)[:size])
     (home / "www" / "accepted.mms").write_bytes(mms_send_confirmation(b"T1"))
     (home / "www" / "inbox.mms").write_bytes(mms_retrieved())
-    run(
-        "openssl",
-        "req",
-        "-x509",
-        "-newkey",
-        "ec",
-        "-pkeyopt",
-        "ec_paramgen_curve:P-256",
-        "-nodes",
-        "-subj",
-        "/CN=example.com",
-        "-keyout",
-        home / "key.pem",
-        "-out",
-        home / "certificate.pem",
-    )
+    make_certificate(home)
     (home / "server.pem").write_text((home / "key.pem").read_text() + (home / "certificate.pem").read_text())
     (home / "nginx.conf").write_text(NGINX)
     link.start_in(link.server, "nginx", "-p", home, "-e", "stderr", "-c", "nginx.conf")

@@ -354,7 +354,7 @@ static void top_up(unsigned subscriber, money amount)
     for (unsigned successes = 0; successes < 2 && !world.disk_is_full;) {
         ledger_begin(world.ocs.ledger, true);
         ledger_top_up(world.ocs.ledger, ledger_find_id(world.ocs.ledger, subscriber),
-                      &(struct topup){reference, world.now_us, amount, NULL});
+                      &(struct topup){reference, world.now_us, .amount = amount});
         successes += end_transaction();
     }
     world.paid_in[subscriber] += world.disk_is_full ? 0 : (uint64_t)amount;
