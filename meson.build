@@ -39,6 +39,14 @@ core = declare_dependency(
 subdir('cli')
 tollgate = executable('tollgate', cli_sources, tollgate_sources, dependencies: core, install: true)
 
+manual = executable('manual', 'cli/manual_main.c', 'cli/command_table.c', include_directories: root)
+custom_target('man pages', output: 'man1', command: [manual, '@OUTPUT@'], install: true, install_dir: get_option('mandir'))
+completion = custom_target('completion', output: 'tollgate.bash', command: manual, capture: true, build_by_default: true)
+meson.add_install_script('sh', '-c', 'install -D -m 644 "$0" "$MESON_INSTALL_DESTDIR_PREFIX/$1"', completion,
+  get_option('datadir') / 'bash-completion/completions/tollgate')
+install_subdir('examples', install_dir: get_option('datadir') / 'tollgate')
+install_subdir('docs', install_dir: get_option('datadir') / 'doc/tollgate', strip_directory: true)
+
 dpdk = dependency('libdpdk', required: get_option('inline'), include_type: 'system')
 bpf = dependency('libbpf', required: get_option('inline'), include_type: 'system')
 clang = find_program('clang', required: get_option('inline'))
@@ -68,4 +76,6 @@ if has_stacks
 endif
 
 cmocka = dependency('cmocka', required: get_option('tests'))
-subdir('tests')
+if not get_option('tests').disabled() or get_option('fuzz')
+  subdir('tests')
+endif

@@ -9,18 +9,7 @@
 #include "common/log.h"
 #include "common/text.h"
 
-#define COMMON_OPTIONS (OPTION(CONFIG) | OPTION(STATE_DIR) | OPTION(POSTGRES) | OPTION(LOG_FORMAT) | OPTION(HELP))
 #define FIRST_CODE 256
-
-static const struct {
-    const char *name;
-    char letter;
-    const char *value, *help;
-} option_infos[OPTION_COUNT] = {
-#define X(id, name, letter, value, help) {name, letter, value, help},
-    OPTIONS(X)
-#undef X
-};
 
 int command_misuse(const struct arguments *arguments, const char *format, ...)
 {
@@ -42,7 +31,7 @@ static void print_overview(FILE *out)
           out);
     for (size_t i = 0; i < COMMAND_COUNT; i++)
         fprintf(out, "  %-19s%s\n", commands[i].name, commands[i].summary);
-    fputs("\nFor a command's options: tollgate COMMAND --help\n", out);
+    fputs("\nFor a command's options: tollgate COMMAND --help\n\nExample:\n  tollgate replay gi.pcap\n", out);
 }
 
 static void print_help(const struct command *command)
@@ -51,7 +40,7 @@ static void print_help(const struct command *command)
            command->operands);
     for (size_t i = 0; i < OPTION_COUNT; i++) {
         char form[64];
-        if (!((command->options | COMMON_OPTIONS) >> i & 1))
+        if (!command_takes(command, i))
             continue;
         snprintf(form, sizeof form, "--%s %s", option_infos[i].name,
                  option_infos[i].value ? option_infos[i].value : "");
@@ -147,7 +136,7 @@ static int check_usage(const struct arguments *arguments)
     const struct command *command = &commands[arguments->command];
 
     for (size_t i = 0; i < OPTION_COUNT; i++)
-        if (arguments->values[i] && !((command->options | COMMON_OPTIONS) >> i & 1))
+        if (arguments->values[i] && !command_takes(command, i))
             return command_misuse(arguments, "%s has no option --%s", command->name, option_infos[i].name);
     if (arguments->operand_count < command->operands_min)
         return command_misuse(arguments, "%s needs %s", command->name, command->operands);

@@ -68,6 +68,16 @@ enum option_id {
 
 #define OPTION(id) ((uint64_t)1 << OPTION_##id)
 
+#define COMMON_OPTIONS (OPTION(CONFIG) | OPTION(STATE_DIR) | OPTION(POSTGRES) | OPTION(LOG_FORMAT) | OPTION(HELP))
+
+struct option_info {
+    const char *name;
+    char letter;
+    const char *value, *help;
+};
+
+extern const struct option_info option_infos[OPTION_COUNT];
+
 struct command {
     const char *name; /* one word or two */
     const char *operands;
@@ -95,6 +105,11 @@ enum command_id {
 };
 
 extern const struct command commands[COMMAND_COUNT];
+
+static inline bool command_takes(const struct command *command, size_t option)
+{
+    return (command->options | COMMON_OPTIONS) >> option & 1;
+}
 
 static inline bool command_needs_ports(enum command_id command)
 {

@@ -2,6 +2,12 @@
 
 #define ANY SIZE_MAX
 
+const struct option_info option_infos[OPTION_COUNT] = {
+#define X(id, name, letter, value, help) {name, letter, value, help},
+    OPTIONS(X)
+#undef X
+};
+
 const struct command commands[COMMAND_COUNT] = {
     [COMMAND_replay] = {"replay", "CAPTURE...", 1, ANY,
                         OPTION(OUTPUT) | OPTION(SUMMARY) | OPTION(SUBSCRIBERS) | OPTION(WORKERS) | OPTION(FILTER) |

@@ -1,7 +1,9 @@
 /* Starting freeDiameter, and messages in and out of it. */
 #include <poll.h>
+#include <signal.h>
 #include <stdatomic.h>
 #include <sys/mman.h>
+#include <unistd.h>
 
 #include "common/clock.h"
 #include "common/log.h"
@@ -287,6 +289,12 @@ bool diameter_has_failed(void)
     return node.ended;
 }
 
+static void park(int signal UNUSED)
+{
+    for (;;)
+        pause();
+}
+
 /* A silent peer would be waited for a quarter of a minute, and everything of ours is durable by now. */
 void diameter_stop(void)
 {
@@ -294,6 +302,9 @@ void diameter_stop(void)
 
     diameter_send(NULL);
     pthread_timedjoin_np(node.sender, NULL, &deadline);
+    /* freeDiameter aborts if one of its threads takes over 20 ms to stop, as on a busy machine. */
+    signal(SIGABRT, park);
     fd_core_shutdown();
     pthread_timedjoin_np(node.watcher, NULL, &deadline);
+    signal(SIGABRT, SIG_DFL);
 }

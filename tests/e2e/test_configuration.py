@@ -105,3 +105,22 @@ def test_errors_name_the_place_and_the_cause(tmp_path, name, text, complaint):
 def test_ports_can_be_moved(replay):
     packets = Connection(80).open() + Connection(8000).open()
     assert [r["module"] for r in replay(packets, config="ports: {http: 8000}")] == ["tcp", "http"]
+
+
+def test_every_help_has_an_example_that_parses():
+    overview = tollgate("--help").stdout
+    names = re.findall(r"^  (\w+(?: \w+)?)  ", overview, re.M)
+    assert len(names) > 20 and "Example:" in overview
+    for name in names:
+        example = tollgate(*name.split(), "--help").stdout.partition("Example:\n  tollgate ")[2].split()
+        assert example[: len(name.split())] == name.split()
+        options = {word for word in example if word.startswith("-")}
+        assert options <= set(re.findall(r"--?[a-z-]+", tollgate(*example, "--help").stdout.partition("Example:")[0]))
+
+
+def test_the_reference_has_every_key():
+    reference = (ROOT / "docs" / "configuration.md").read_text()
+    sources = "".join(path.read_text() for folder in SOURCE_FOLDERS for path in (ROOT / folder).rglob("*.c"))
+    keys = set(re.findall(r"CONFIG_(?:FIELD|LIST)\(struct \w+, (\w+),", sources))
+    keys |= set(re.findall(r'(?:SECTION\(|PORT\(|\{)"(\w+)", (?:config_|\w+_read|\w+, \w+_fields|\w+\))', sources))
+    assert len(keys) > 150 and not [key for key in sorted(keys) if not re.search(rf"[`.{{ ]{key}[`.,}}:]", reference)]

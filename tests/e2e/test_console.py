@@ -103,6 +103,7 @@ def test_charging_starts_without_a_console_that_cannot(processes):
     lab.run("status")
 
 
+@pytest.mark.threads
 def test_the_four_figures_on_a_live_link(isolated, link):
     peers.start_nginx(link, {"small": 500, "large": 600000})
     lab = Online(link)

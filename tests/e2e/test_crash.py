@@ -76,6 +76,7 @@ def test_a_download_survives_a_killed_proxy(link, driver, number):
     assert online.balance(msisdn) == opening - total(records) * MILLIONTH
 
 
+@pytest.mark.threads
 def test_the_bypass_keeps_blocking_bills_those_who_left_and_can_be_removed(link):
     peers.start_nginx(link, {"small": 500, "large": 2000000})
     online = Online(link, link.proxy)

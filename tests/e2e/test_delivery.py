@@ -30,6 +30,7 @@ def kafka(processes):
     return MockKafka(processes, "prepaid", "postpaid", "rejects")
 
 
+@pytest.mark.threads
 def test_files_rotate_and_are_read_only_once_finished(tmp_path):
     books = books_with(tmp_path, "records: {rotate_size: 1MB}")
     records = list(traffic(6000, 10))
@@ -68,6 +69,7 @@ def test_kill_while_filing_neither_loses_nor_repeats(tmp_path, processes):
     assert "".join(path.read_text() for path in files) == text and not spooled(books)
 
 
+@pytest.mark.threads
 def test_replay_to_kafka_by_subscriber_and_payment(tmp_path, kafka):
     books = books_with(
         tmp_path,
@@ -155,6 +157,7 @@ def test_forwarding_goes_on_while_the_broker_is_away_and_a_kill_loses_nothing_sp
     assert len({r["url"] for r in read_records(books.state / "records") if "url" in r}) == 300
 
 
+@pytest.mark.threads
 def test_a_full_disk_raises_an_alarm_and_records_wait_in_memory(link):
     peers.start_nginx(link, {"a": 100})
     disk = link.directory / "disk"

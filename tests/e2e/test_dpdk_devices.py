@@ -27,6 +27,7 @@ def forward(processes, queues, config):
     return parse_lines((home / "out.jsonl").read_text())
 
 
+@pytest.mark.threads
 def test_a_queue_for_each_worker(processes):
     queues = [[wire.udp(f"10.64.{n}.{i % 50}", 5, SERVER, 6, bytes(i)) for i in range(500)] for n in range(2)]
     records = forward(processes, queues, "inline: {workers: 2, dispatch: queues}")

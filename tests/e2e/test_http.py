@@ -170,3 +170,13 @@ def test_the_port_does_not_outvote_the_content(replay):
     packets = ssh.open() + ssh.down(b"SSH-2.0-OpenSSH_9.2\r\n") + ssh.up(b"SSH-2.0-OpenSSH_9.2\r\n")
     packets += tls.open() + tls.up(hello.records(hello.client_hello("secure.example"))) + Connection(443).fetch()
     assert [(r["module"], r["app"]) for r in replay(packets)] == [("tcp", "SSH"), ("tcp", "TLS"), ("http", "HTTP")]
+
+
+def test_urls_can_be_shortened_to_the_host(replay):
+    targets = ["/private?q=1", "http://me:secret@b.example:8080/private", "/" + "x" * 5000]
+    connections = [wire.Connection(client_port=40000 + n) for n in range(3)]
+    packets = [p for c, target in zip(connections, targets) for p in c.fetch(target, "a.example")]
+    rules = "rules: [{service: private, rating_group: 2, url: 'http://a.example/private*'}, {service: rest, rating_group: 1}]"
+    whole, short = (replay(packets, config=f"records: {{urls: {how}}}\n{rules}") for how in ("full", "host"))
+    assert sorted(r["url"] for r in short) == ["http://a.example", "http://a.example", "http://b.example:8080"]
+    assert [{**r, "url": ""} for r in short] == [{**r, "url": ""} for r in whole] and one(short, service="private")

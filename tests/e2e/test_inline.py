@@ -43,6 +43,7 @@ def usage(records):
 
 
 @pytest.mark.parametrize("driver, workers", [("auto", 1), ("af_packet", 1), ("auto", 3)])
+@pytest.mark.threads
 def test_records_equal_an_independent_count_and_a_replay(link, replay, driver, workers):
     up, down, both = (link.directory / name for name in ("up.pcap", "down.pcap", "both.pcap"))
     captures = [link.start_capture(link.server, up, "in"), link.start_capture(link.client, down, "in")]
@@ -147,6 +148,7 @@ def test_what_is_not_sent_on_is_not_counted(link):
     assert (summary["bytes"], summary["skipped"]["not_sent"]) == (1000, 2)
 
 
+@pytest.mark.threads
 def test_sighup_changes_rules_under_load_and_a_bad_file_changes_nothing(link):
     config = link.directory / "rules.yaml"
     config.write_text("rules: [{service: before, rating_group: 1}]")

@@ -3,6 +3,8 @@
 import json
 import re
 
+import pytest
+
 from tests.support.billing import lines, record
 from tests.support.console import Api, fetch, metrics
 from tests.support.kafka import MockKafka
@@ -12,6 +14,7 @@ from tests.support.product import ROOT, free_port, run, wait_for
 EXAMPLES = ROOT / "examples" / "monitoring"
 
 
+@pytest.mark.threads
 def test_each_daemon_has_its_own_and_the_console_has_all(isolated, link):
     kafka = MockKafka(link)
     ports = {role: free_port() for role in ("inline", "control", "ocs", "rate")}
@@ -27,6 +30,7 @@ def test_each_daemon_has_its_own_and_the_console_has_all(isolated, link):
         assert metrics(port)[f'tollgate_up{{role="{role}"}}'] == 1 and fetch(port, "/healthz")[0] == 200
     assert (fetch(ports["ocs"], "/readyz")[0], fetch(ports["control"], "/readyz")[0]) == (200, 503)
 
+    wait_for(lambda: api("throughput")["services"] and lab.status("console").get("service_bytes"), "a sample")
     names = {name.partition("{")[0] for name in metrics(api.port)}
     for daemon in api("status")["daemons"].values():
         for key in (key for key, value in daemon.items() if type(value) is int and key != "pid"):

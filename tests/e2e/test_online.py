@@ -35,6 +35,7 @@ def close(online, inline, *numbers):
     return read_records(online.state / "records")
 
 
+@pytest.mark.threads
 def test_traffic_stops_where_credit_ends_and_every_count_agrees(link):
     online = lab(link)
     up, down, gy = (link.directory / name for name in ("up.pcap", "down.pcap", "gy.pcap"))
@@ -151,6 +152,7 @@ def test_while_the_ocs_is_away(link, failure):
     assert online.balance(POSTPAID) == -total(where(records, msisdn=POSTPAID)) * MILLIONTH
 
 
+@pytest.mark.threads
 def test_killing_control_and_the_ocs_under_load_loses_and_doubles_nothing(link):
     online = lab(link, ocs="largest_grant: {volume: 200kB}", control="failure: retry\n  tx: 1s")
     daemons = {role: online.start(role) for role in ("ocs", "control")}

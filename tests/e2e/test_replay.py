@@ -167,6 +167,7 @@ def test_progress_shows_only_on_a_terminal(plain):
 
 
 @pytest.mark.parametrize("extra", ["", "flows: {aggregate: 10s}"])
+@pytest.mark.threads
 def test_any_number_of_workers_gives_the_same_records(tmp_path, extra):
     write_workload(tmp_path / "many.pcap", subscribers=40)
     (tmp_path / "lab.yaml").write_text(LAB.read_text() + extra)

@@ -3,6 +3,8 @@
 import re
 import sys
 
+import pytest
+
 from tests.support import peers, switch
 from tests.support.billing import POOR, RICH
 from tests.support.hlr import SEA
@@ -16,6 +18,7 @@ def assert_in_order(text, *parts):
     assert re.search(".*".join(parts), text, re.S), text
 
 
+@pytest.mark.threads
 def test_calls_show_as_a_ladder(exchange):
     hlr = open_with(exchange, switch.Switch({RICH: {"msrn": FOREIGN_MSRN, "cells": [SEA]}}))
     trace = exchange.start("trace", RICH)
@@ -55,6 +58,7 @@ def test_calls_show_as_a_ladder(exchange):
     )
 
 
+@pytest.mark.threads
 def test_flows_show_with_their_rules_and_grants(link):
     peers.start_nginx(link, {"large": 2000000})
     lab = Online(link, link.proxy)

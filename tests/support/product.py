@@ -12,8 +12,9 @@ import time
 
 ROOT = pathlib.Path(__file__).resolve().parents[2]
 BUILD = ROOT / "build"
-TOLLGATE = BUILD / "tollgate"
-SANITIZED = BUILD / "sanitized" / "tollgate"
+# Another build can stand in for both, as that with ThreadSanitizer does.
+TOLLGATE = ROOT / os.environ.get("TOLLGATE_BUILD", BUILD) / "tollgate"
+SANITIZED = ROOT / os.environ.get("TOLLGATE_BUILD", BUILD / "sanitized") / "tollgate"
 LAB = ROOT / "examples" / "lab" / "tollgate.yaml"
 SAMPLE = ROOT / "examples" / "sample.pcap.gz"
 # Each parallel worker has its own ports, four apart since SIPp takes the neighbours too.
