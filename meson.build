@@ -32,6 +32,7 @@ endforeach
 sources += custom_target('console assets', input: assets, output: 'console_assets.c', capture: true,
   command: [embed, 'console_assets', '@INPUT@'])
 core = declare_dependency(
+  sources: get_option('b_sanitize') == 'thread' ? files('tests/support/c11_threads.c') : [],
   link_with: static_library('core', sources, include_directories: root, dependencies: libraries),
   include_directories: root,
   dependencies: libraries)

@@ -53,7 +53,9 @@ static int subscribe(struct consumer *consumer, const char *const names[3])
     rd_kafka_poll_set_consumer(consumer->client);
     rd_kafka_resp_err_t error = rd_kafka_subscribe(consumer->client, topics);
     rd_kafka_topic_partition_list_destroy(topics);
-    return error ? log_fail(-EINVAL, "kafka: cannot subscribe: %s", rd_kafka_err2str(error)) : 0;
+    return error ? log_fail(-EINVAL, "kafka: cannot subscribe: %s; check the topics in records.kafka",
+                            rd_kafka_err2str(error))
+                 : 0;
 }
 
 int consumer_open(const struct kafka_settings *settings, const char *group, const char *topic, struct consumer **opened)

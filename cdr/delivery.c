@@ -156,7 +156,9 @@ static void wait_for_room(struct delivery *delivery, bool for_ever)
 static void drop(struct delivery *delivery, struct span lines)
 {
     if (lines.len && !delivery->dropped)
-        log_error("ALARM: the spool in %s is still full, so records are being dropped", delivery->spool_directory);
+        log_error("ALARM: the spool in %s is still full, so records are being dropped; free some disk or raise "
+                  "records.spool_size",
+                  delivery->spool_directory);
     for (; lines.len; delivery->dropped++)
         span_cut(&lines, '\n');
 }
@@ -219,7 +221,10 @@ static int delivery_close(struct sink *sink)
             delivery->spool_directory);
     }
     if (delivery->dropped)
-        error = log_fail(-ENOSPC, "%" PRIu64 " records were dropped because the spool was full", delivery->dropped);
+        error = log_fail(-ENOSPC,
+                         "%" PRIu64
+                         " records were dropped because the spool was full; give it more disk before the next run",
+                         delivery->dropped);
     release(delivery);
     return error;
 }

@@ -127,8 +127,9 @@ static int sync_topic(struct rejects *rejects)
     }
     rd_kafka_resp_err_t flushed = rd_kafka_flush(rejects->producer, KAFKA_PATIENCE_MS);
     if (flushed || rejects->failure)
-        return log_fail(-EIO, "cannot send rejects to the topic %s: %s", rejects->topic,
-                        rd_kafka_err2str(flushed ? flushed : rejects->failure));
+        return log_fail(-EIO,
+                        "cannot send rejects to the topic %s: %s; check rate.reject_topic, or give --rejects FILE",
+                        rejects->topic, rd_kafka_err2str(flushed ? flushed : rejects->failure));
     return 0;
 }
 

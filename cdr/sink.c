@@ -23,7 +23,7 @@ static int file_sink_write(struct sink *sink, struct span lines)
     int error = file_write(file->fd, lines);
 
     if (error && !file->error)
-        file->error = log_fail(error, "cannot write %s: %s", file->name, strerror(-error));
+        file->error = log_fail(error, "cannot write %s: %s; %s", file->name, strerror(-error), log_advice(-error));
     return error;
 }
 

@@ -340,7 +340,7 @@ int spool_set_mark(struct spool *spool, const struct spool_mark *mark)
     int error = spool_mark_store(spool->mark_fd, mark, spool->generation + 1);
 
     if (error)
-        return log_fail(error, "cannot write %s/mark: %s", spool->directory, strerror(-error));
+        return log_fail(error, "cannot write %s/mark: %s; %s", spool->directory, strerror(-error), log_advice(-error));
     spool->generation++;
     pthread_mutex_lock(&spool->mutex);
     spool->mark = *mark;

@@ -49,7 +49,7 @@ struct app_detector *app_detector_create(void)
     detector = memory_alloc(sizeof *detector);
     detector->ndpi = ndpi_init_detection_module(ndpi_no_prefs);
     if (!detector->ndpi) {
-        log_error("nDPI cannot start: out of memory");
+        log_error("nDPI cannot start: out of memory; free some, or use fewer workers");
         _Exit(1);
     }
     memset(&all, 0xff, sizeof all);

@@ -125,8 +125,8 @@ static int add(const struct arguments *arguments, const struct settings *setting
         return EXIT_USAGE;
     int error = ledger_add(ledger, &details, clock_now_us());
     if (error == -EEXIST)
-        log_error("an account with the MSISDN %s%s%s exists already", details.msisdn,
-                  details.imsi[0] ? " or the IMSI " : "", details.imsi);
+        log_error("an account with the MSISDN %s%s%s exists already; see it with: tollgate account show",
+                  details.msisdn, details.imsi[0] ? " or the IMSI " : "", details.imsi);
     return error ? EXIT_FAILED : show(arguments, settings, ledger, result);
 }
 
@@ -224,7 +224,7 @@ static int import(const struct arguments *arguments, const struct settings *sett
     struct import_counts counts = {0};
 
     if (accounts_import(ledger, arguments->operands[0], clock_now_us(), &counts) < 0) {
-        log_error("no account was imported");
+        log_error("no account was imported; mend the file, and import it again");
         return EXIT_FAILED;
     }
     *result = json_pack("{s:o,s:o}", "added", json_count(counts.added), "present", json_count(counts.present));

@@ -195,7 +195,8 @@ static int explain_captures(const struct arguments *arguments, const struct sett
     pipeline_finish(pipeline, CAUSE_END_OF_CAPTURE, &(struct counters){0});
     failed |= explanation.flows && json_write_new(explanation.flows, "-") < 0;
     if (!explanation.count && !failed)
-        log_error("no flow%s was found", arguments->values[OPTION_FLOW] ? " that --flow selects" : "");
+        log_error("no flow%s was found; see what the capture holds with: tollgate replay",
+                  arguments->values[OPTION_FLOW] ? " that --flow selects" : "");
     return failed || !explanation.count ? EXIT_FAILED : EXIT_DONE;
 }
 

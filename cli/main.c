@@ -1,3 +1,4 @@
+#include <errno.h>
 #include <libgen.h>
 #include <stdlib.h>
 #include <unistd.h>
@@ -14,7 +15,7 @@ static int hand_over(const struct arguments *arguments)
                                command_needs_ports(arguments->command) ? "inline" : "signalling");
 
     execv(path, arguments->argv);
-    log_errno("cannot start %s, which is built only where its libraries are installed (run: ./dev build)", path);
+    log_error("cannot start %s: %s; install its package, or run: ./dev build", path, strerror(errno));
     free(path);
     free(self);
     return EXIT_FAILED;

@@ -175,7 +175,7 @@ static int report(const struct arguments *arguments)
     for (size_t i = 0; !arguments->values[OPTION_JSON] && i < json_array_size(test.ladder); i++)
         puts(json_string_value(json_array_get(test.ladder, i)));
     if (!test.is_routed && !test.is_released)
-        log_error("the gsmSCF gave no instruction");
+        log_error("the gsmSCF gave no instruction; check that control runs with a camel section, behind the same STP");
     return table_output_object(arguments, result) < 0 || !test.is_answered ? EXIT_FAILED : EXIT_DONE;
 }
 

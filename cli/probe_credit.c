@@ -66,7 +66,8 @@ static int probe(const struct arguments *arguments, const struct diameter_settin
     struct diameter_message *answer = server < 0 ? NULL : exchange(request, (size_t)server, tx_us);
 
     if (!answer)
-        return server < 0 ? EXIT_FAILED : log_fail(EXIT_FAILED, "the OCS did not answer in time");
+        return server < 0 ? EXIT_FAILED
+                          : log_fail(EXIT_FAILED, "the OCS did not answer in time; check it with: tollgate status");
     json_t *result = answer_to_json(answer, clock_monotonic_us() - started_us);
     bool is_granted = credit_succeeded((uint32_t)json_get_count(result, "result"));
     if (credit_succeeded(answer->answer.result)) {

@@ -48,7 +48,8 @@ int run_probe_enum(const struct arguments *arguments, const struct settings *set
     while (!error && !finding.is_in)
         loop_turn(&loop, 100);
     if (finding.problem)
-        error = log_fail(-1, "cannot look up %s in calls.portability.enum: %s", number, finding.problem);
+        error = log_fail(-1, "cannot look up %s in calls.portability.enum: %s; check that those servers run", number,
+                         finding.problem);
     if (!error)
         error = table_output_object(
             arguments, describe(&settings->numbers, number, &finding.answer, clock_monotonic_us() - started_us));

@@ -50,7 +50,8 @@ static int probe(const struct arguments *arguments, const struct settings *setti
     while (!is_answered)
         loop_turn(&loop, 100);
     if (answer.problem)
-        return log_fail(EXIT_FAILED, "%s: %s", msisdn, answer.problem);
+        return log_fail(EXIT_FAILED, "%s: %s; check %s", msisdn, answer.problem,
+                        answer.sip_status ? "the subscriber at the HLR" : "the ss7 section and the STP");
     return table_output_object(arguments, describe(&settings->numbers)) < 0 ? EXIT_FAILED : EXIT_DONE;
 }
 

@@ -19,6 +19,8 @@
 #define DAEMONS_MAX 16
 #define LANE_WIDTH ((size_t)8)
 #define TURN_MS 50
+/* Events come from several daemons, and wait this long for earlier ones. */
+#define HOLD_US (150 * MILLISECOND_US)
 #define GREETING_PATIENCE_US (2 * SECOND_US)
 
 struct tracer {
@@ -28,6 +30,7 @@ struct tracer {
     struct buffer input[1 + DAEMONS_MAX];
     size_t count, greetings;
     struct names flows_seen;
+    json_t *held; /* events in the order of their times */
 };
 
 static void print_heading(void)
@@ -59,16 +62,33 @@ static void print_rung(const json_t *event)
     printf("%.12s %.*s%s\n", time.data, (int)(sizeof lanes - LANE_WIDTH + 3), lanes, json_get_text(event, "text"));
 }
 
-/* It releases the event. */
-static void show(struct tracer *tracer, json_t *event)
+/* It takes over the event. */
+static void hold(struct tracer *tracer, json_t *event)
 {
-    if (json_object_get(event, "role"))
+    size_t at = json_array_size(tracer->held);
+
+    if (json_object_get(event, "role")) {
         tracer->greetings++;
-    else if (event && !tracer->prints_json)
-        print_rung(event);
-    else if (event && !json_dumpf(event, stdout, JSON_COMPACT))
-        putchar('\n');
-    json_decref(event);
+        json_decref(event);
+        return;
+    }
+    while (at && strcmp(json_get_text(json_array_get(tracer->held, at - 1), "time"), json_get_text(event, "time")) > 0)
+        at--;
+    json_array_insert_new(tracer->held, at, event);
+}
+
+static void print_until(struct tracer *tracer, uint64_t until_us)
+{
+    struct clock_text until = clock_text(until_us);
+
+    for (const json_t *event;
+         (event = json_array_get(tracer->held, 0)) && strcmp(json_get_text(event, "time"), until.text) <= 0;
+         json_array_remove(tracer->held, 0)) {
+        if (!tracer->prints_json)
+            print_rung(event);
+        else if (!json_dumpf(event, stdout, JSON_COMPACT))
+            putchar('\n');
+    }
 }
 
 static void listen_to_daemons(struct tracer *tracer)
@@ -83,7 +103,7 @@ static void listen_to_daemons(struct tracer *tracer)
         struct span rest = buffer_span(input);
         while (span_find(rest, '\n') < rest.len) {
             struct span line = span_cut(&rest, '\n');
-            show(tracer, json_loadb((const char *)line.data, line.len, 0, NULL));
+            hold(tracer, json_loadb((const char *)line.data, line.len, 0, NULL));
         }
         memmove(input->data, rest.data, input->len = rest.len);
         if (!is_gone)
@@ -111,7 +131,7 @@ static void note_flow(void *context, const struct record *record)
     record_describe_match(record, &text);
     names_add(&tracer->flows_seen, buffer_span(&text));
     if (tracer->flows_seen.count > known)
-        show(tracer, json_pack("{s:s,s:s,s:s,s:o}", "time", clock_text(clock_now_us()).text, "from", "inline", "to",
+        hold(tracer, json_pack("{s:s,s:s,s:s,s:o}", "time", clock_text(clock_now_us()).text, "from", "inline", "to",
                                "inline", "text", json_text(buffer_span(&text))));
     buffer_free(&text);
 }
@@ -131,12 +151,15 @@ static void follow(struct tracer *tracer, const struct settings *settings, size_
     struct open_flows *flows = open_flows_create(settings);
     uint64_t look_us = 0;
 
+    tracer->held = json_array();
+
     for (uint64_t until_us = clock_monotonic_us() + GREETING_PATIENCE_US;
          tracer->greetings < daemons && clock_monotonic_us() < until_us;)
         listen_to_daemons(tracer);
     daemon_say_ready();
     while (!fflush(stdout) && !daemon_is_told_to_stop()) {
         listen_to_daemons(tracer);
+        print_until(tracer, clock_now_us() - HOLD_US);
         uint64_t before_us = clock_monotonic_us();
         if (before_us < look_us)
             continue;
@@ -144,6 +167,8 @@ static void follow(struct tracer *tracer, const struct settings *settings, size_
         look_us = before_us + OPEN_FLOWS_REST * (clock_monotonic_us() - before_us);
     }
     listen_to_daemons(tracer);
+    print_until(tracer, CLOCK_MAX_US);
+    json_decref(tracer->held);
     open_flows_free(flows);
 }
 

@@ -240,8 +240,8 @@ static int check_shape(const char *path, struct span text)
         documents += event.type == YAML_DOCUMENT_START_EVENT;
         ended = event.type == YAML_STREAM_END_EVENT;
         if (depth > DEPTH_MAX)
-            error =
-                log_fail(-EINVAL, "%s:%zu: nested deeper than %d levels", path, event.start_mark.line + 1, DEPTH_MAX);
+            error = log_fail(-EINVAL, "%s:%zu: nested deeper than %d levels; check the brackets and the indentation",
+                             path, event.start_mark.line + 1, DEPTH_MAX);
         if (documents > 1 && depth)
             error = log_fail(-EINVAL, "%s:%zu: a second document starts here; remove the \"---\" before it", path,
                              event.start_mark.line + 1);

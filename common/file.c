@@ -50,9 +50,10 @@ int file_read_all(const char *path, size_t size_max, struct buffer *contents)
         contents->len += (size_t)got;
     close(fd);
     if (got < 0)
-        return log_fail((int)got, "cannot read %s: %s", path, strerror((int)-got));
+        return log_fail((int)got, "cannot read %s: %s; %s", path, strerror((int)-got), log_advice((int)-got));
     if (contents->len > size_max)
-        return log_fail(-EFBIG, "%s is larger than the limit of %zu MiB", path, size_max / MIB);
+        return log_fail(-EFBIG, "%s is larger than the limit of %zu MiB; check that it is the right file", path,
+                        size_max / MIB);
     return 0;
 }
 

@@ -51,7 +51,7 @@ int json_write_new(json_t *value, const char *path)
 
     if (fd >= 0) {
         if ((error = file_write(fd, span_of(text))) || (error = file_write(fd, SPAN("\n"))))
-            log_error("cannot write %s: %s", path, strerror(-error));
+            log_error("cannot write %s: %s; %s", path, strerror(-error), log_advice(-error));
         close(fd);
     }
     free(text);

@@ -70,8 +70,8 @@ static int convert(struct lines *lines)
 
     if (iconv(lines->converter, &in, &lines->raw.len, &out, &out_left) == (size_t)-1 &&
         (errno != EINVAL || lines->ended))
-        return log_fail(-EILSEQ, "%s: not valid %s after line %zu", source_name(lines->source), lines->encoding,
-                        lines->number);
+        return log_fail(-EILSEQ, "%s: not valid %s after line %zu; save it again as UTF-8", source_name(lines->source),
+                        lines->encoding, lines->number);
     lines->text.len = (size_t)(out - (char *)lines->text.data);
     memmove(lines->raw.data, in, lines->raw.len);
     return 0;

@@ -85,9 +85,45 @@ void log_error(const char *format, ...)
     LOG_ARGUMENTS("error", NULL);
 }
 
+const char *log_advice(int error)
+{
+    switch (error) {
+    case ENOENT:
+    case ENOTDIR:
+    case EISDIR:
+    case ELOOP:
+    case ENAMETOOLONG:
+    case EEXIST:
+        return "check the path";
+    case EACCES:
+    case EPERM:
+    case EROFS:
+        return "check the permissions, or run it as a user who has them";
+    case ENOSPC:
+    case EDQUOT:
+    case EFBIG:
+        return "make room, and run it again";
+    case EADDRINUSE:
+        return "stop what uses that port, or configure another";
+    case EADDRNOTAVAIL:
+        return "configure an address that this machine has";
+    case EMFILE:
+    case ENFILE:
+    case ENOMEM:
+        return "raise the process's limits";
+    case EPIPE:
+        return "check the program that reads it";
+    default:
+        return "see the kernel's log for more";
+    }
+}
+
 int log_errno(const char *format, ...)
 {
     int error = errno > 0 ? errno : EIO;
-    LOG_ARGUMENTS("error", strerror(error));
+    char cause[256];
+
+    snprintf(cause, sizeof cause, "%s; %s", strerror(error), log_advice(error));
+    LOG_ARGUMENTS("error", cause);
     return -error;
 }

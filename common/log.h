@@ -15,5 +15,7 @@ void log_error(const char *format, ...) PRINTF_LIKE(1);
 /* Logs an error and yields `error`, a negative errno. Whoever knows the cause logs it; callers only pass it on. */
 #define log_fail(error, ...) (log_error(__VA_ARGS__), (error))
 
-/* Logs the message followed by the text of errno, and returns that errno negated. */
+/* Logs the message followed by the text of errno and what to do about it, and returns that errno negated. */
 int log_errno(const char *format, ...) PRINTF_LIKE(1);
+/* What a user can do about that errno. */
+const char *log_advice(int error);

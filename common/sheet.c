@@ -92,7 +92,7 @@ static int take_header(struct sheet *sheet)
         if (column == IGNORED)
             continue;
         if (found & 1u << column)
-            return log_fail(-EINVAL, "%s:%zu: the column \"%.*s\" appears twice", row->path, row->line,
+            return log_fail(-EINVAL, "%s:%zu: the column \"%.*s\" appears twice; remove one", row->path, row->line,
                             (int)heading.len, heading.data);
         found |= 1u << column;
     }
@@ -226,7 +226,8 @@ int sheet_read(const char *path, const struct sheet_column *columns, sheet_row_f
     int error = text_read_pieces(path, FILE_MAX, take_piece, &sheet);
 
     if (!error && sheet.parser.quoted)
-        error = log_fail(-EINVAL, "%s:%zu: a quote opens here and never closes", sheet.row.path, sheet.row.line);
+        error = log_fail(-EINVAL, "%s:%zu: a quote opens here and never closes; close it, or double it if it is text",
+                         sheet.row.path, sheet.row.line);
     release(&sheet);
     return error;
 }

@@ -87,7 +87,9 @@ static int open_local(const char *directory, const char *name, bool listens)
 int socket_listen_local(const char *directory, const char *name)
 {
     int fd = open_local(directory, name, true);
-    return fd < 0 ? log_fail(fd, "cannot listen at %s/%s: %s", directory, name, strerror(-fd)) : fd;
+    return fd < 0 ? log_fail(fd, "cannot listen at %s/%s: %s; check the state directory's permissions", directory, name,
+                             strerror(-fd))
+                  : fd;
 }
 
 int socket_connect_local(const char *directory, const char *name)

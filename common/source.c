@@ -32,7 +32,7 @@ static ssize_t read_file(struct source *source, uint8_t *out, size_t len)
     ssize_t got = file_read(source->fd, out, len);
 
     if (got < 0)
-        return log_fail(got, "cannot read %s: %s", source->name, strerror((int)-got));
+        return log_fail(got, "cannot read %s: %s; %s", source->name, strerror((int)-got), log_advice((int)-got));
     source->position += (uint64_t)got;
     return got;
 }
@@ -50,11 +50,11 @@ static int choose_format(struct source *source)
     if (span_starts(source->pending, SPAN("\x1f\x8b"))) {
         source->gzip = memory_alloc(sizeof *source->gzip);
         if (inflateInit2(source->gzip, GZIP_WINDOW_BITS) != Z_OK)
-            return log_fail(-ENOMEM, "cannot decompress %s: out of memory", source->name);
+            return log_fail(-ENOMEM, "cannot decompress %s: out of memory; decompress it first", source->name);
     } else if (span_starts(source->pending, SPAN("\x28\xb5\x2f\xfd")) ||
                span_starts(source->pending, SPAN("\x50\x2a\x4d\x18"))) {
         if (!(source->zstd = ZSTD_createDStream()))
-            return log_fail(-ENOMEM, "cannot decompress %s: out of memory", source->name);
+            return log_fail(-ENOMEM, "cannot decompress %s: out of memory; decompress it first", source->name);
     }
     return 0;
 }
@@ -132,8 +132,8 @@ static ssize_t read_compressed(struct source *source, uint8_t *out, size_t len)
             return got;
         source->pending = (struct span){source->input, (size_t)got};
     }
-    return log_fail(-EILSEQ, "%s: the compressed data is damaged before byte %" PRIu64 ": %s", source->name,
-                    source->position, source->damage);
+    return log_fail(-EILSEQ, "%s: the compressed data is damaged before byte %" PRIu64 ": %s; copy the file again",
+                    source->name, source->position, source->damage);
 }
 
 ssize_t source_read(struct source *source, uint8_t *out, size_t len)

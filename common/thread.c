@@ -17,7 +17,7 @@ pthread_t thread_start(const char *name, void *(*run)(void *), void *context)
     int error = pthread_create(&thread, NULL, run, context);
     pthread_sigmask(SIG_SETMASK, &before, NULL);
     if (error) {
-        log_error("cannot start the %s thread: %s", name, strerror(error));
+        log_error("cannot start the %s thread: %s; raise the process's limits", name, strerror(error));
         _Exit(1);
     }
     pthread_setname_np(thread, name);

@@ -65,14 +65,16 @@ static int take_turn(struct control *control)
     control->bearers.has_new_inline = false;
     gy_flush(&control->bearers.gy);
     if ((control->sink && calls_flush(&control->calls) < 0) || store_commit(&control->store) < 0)
-        return log_fail(-EIO, "control cannot go on without its state on disk");
+        return log_fail(-EIO, "control cannot go on without its state on disk; free some disk, and start it again");
     for (size_t i = 0; i < control->to_diameter.count; i++) {
         tracing_note_diameter(control->to_diameter.items[i].pointer, false);
         diameter_send(control->to_diameter.items[i].pointer);
     }
     control->to_diameter.count = 0;
     bearers_release(&control->bearers);
-    return diameter_has_failed() ? log_fail(-EIO, "freeDiameter has stopped by itself") : 0;
+    return diameter_has_failed()
+               ? log_fail(-EIO, "freeDiameter has stopped by itself; see the lines above, and start it again")
+               : 0;
 }
 
 static void describe(void *context, const char *msisdn, json_t *answer)

@@ -204,7 +204,8 @@ static int load_call(void *context, struct span value)
         (struct call){calls, STAGE_OVER, .credit.port = &calls->port, .remains = memory_alloc(sizeof *call->remains)};
     code_call(&codec, call, call->remains);
     if (codec.in.failed || !number)
-        return log_fail(-EILSEQ, "a stored call is damaged, from a newer release, or one too many for calls.max");
+        return log_fail(-EILSEQ, "a stored call is damaged, from a newer release, or one too many for calls.max; raise "
+                                 "that, or use the release that wrote it");
     return 0;
 }
 

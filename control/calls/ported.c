@@ -101,9 +101,9 @@ int ported_load(struct ported_table *table, const struct number_plan *plan, cons
     for (size_t i = 1; i < table->count && !error; i++) {
         const uint64_t *pair = &table->entries[i - 1];
         if (pair[0] != pair[1] && !compare_numbers(pair, pair + 1))
-            error =
-                log_fail(-EINVAL, "%s: %" PRIu64 " has two routing numbers, %s and %s", path, pair[0] >> ROUTE_BITS,
-                         table->routing_numbers[pair[0] & ROUTE_MASK], table->routing_numbers[pair[1] & ROUTE_MASK]);
+            error = log_fail(-EINVAL, "%s: %" PRIu64 " has two routing numbers, %s and %s; remove one of the rows",
+                             path, pair[0] >> ROUTE_BITS, table->routing_numbers[pair[0] & ROUTE_MASK],
+                             table->routing_numbers[pair[1] & ROUTE_MASK]);
     }
     return error;
 }

@@ -63,9 +63,10 @@ static void on_added(void *context, uint32_t number)
     else if (is_new_credit)
         binding->credit = hash_random() | 1;
     if (binding->credit && !gy_bind(&bearers->gy, binding))
-        binding->credit =
-            log_fail(0u, "ALARM: too many credit sessions wait to be settled, so %s is billed from records",
-                     binding->bearer.msisdn);
+        binding->credit = log_fail(0u,
+                                   "ALARM: too many credit sessions wait to be settled, so %s is billed from records; "
+                                   "check that inline and the OCS run",
+                                   binding->bearer.msisdn);
     bearers_tell_inline(bearers, &(struct link_message){LINK_BIND, .binding = *binding});
     bearers->scratch.len = 0;
     code_binding(&(struct codec){.out = &bearers->scratch}, binding);
@@ -174,8 +175,8 @@ static int load_binding(void *context, struct span value)
 
     code_binding(&codec, &binding);
     if (codec.in.failed || subscribers->bindings.used == subscribers->options.capacity)
-        return log_fail(-EILSEQ,
-                        "a stored bearer is damaged, from a newer release, or one too many for subscribers.max");
+        return log_fail(-EILSEQ, "a stored bearer is damaged, from a newer release, or one too many for "
+                                 "subscribers.max; raise that, or use the release that wrote it");
     subscribers->next_rank = max_u64(subscribers->next_rank, binding.rank + 1);
     subscribers_add(subscribers, &binding);
     return 0;

@@ -149,8 +149,8 @@ int gy_load(struct gy *gy, struct span state)
     if (!codec.in.failed && add(gy, &session))
         return 0;
     free(session.groups);
-    return log_fail(-EILSEQ,
-                    "a stored credit session is damaged, from a newer release, or one too many for subscribers.max");
+    return log_fail(-EILSEQ, "a stored credit session is damaged, from a newer release, or one too many for "
+                             "subscribers.max; raise that, or use the release that wrote it");
 }
 
 static void tell_inline(const struct gy_session *session, enum link_kind kind)

@@ -65,11 +65,12 @@ int ledger_top_up(struct ledger *ledger, struct account *account, const struct t
                         topup->reference);
     }
     if (!ledger_can_take(account, topup->amount))
-        return log_fail(-ERANGE, "the balance of %s would be too large", account->msisdn);
+        return log_fail(-ERANGE, "the balance of %s would be too large; check the amount", account->msisdn);
     if (topup->amount < 0 && account->payment == PAYMENT_PREPAID &&
         account->balance - account->reserved < -topup->amount)
-        return log_fail(-EDQUOT, "the bundle costs %s, and %s has only %s available", money_text(-topup->amount).text,
-                        account->msisdn, money_text(account->balance - account->reserved).text);
+        return log_fail(-EDQUOT, "the bundle costs %s, and %s has only %s available; top it up first",
+                        money_text(-topup->amount).text, account->msisdn,
+                        money_text(account->balance - account->reserved).text);
 
     db_query(db, "INSERT INTO topups VALUES (?1, ?2, ?3, ?4)", DB_STRING(topup->reference), DB_INT(account->id),
              DB_INT(topup->amount), DB_SPAN(bundle));

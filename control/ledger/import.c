@@ -82,7 +82,8 @@ static int import_row(const struct sheet_row *row, void *context)
     if (read_account(import, row, &account) < 0)
         return -EINVAL;
     if (names_add(&import->seen, span_of(account.msisdn)) < earlier)
-        return log_fail(-EINVAL, "%s:%zu: msisdn: %s is on an earlier line too", row->path, row->line, account.msisdn);
+        return log_fail(-EINVAL, "%s:%zu: msisdn: %s is on an earlier line too; remove one of them", row->path,
+                        row->line, account.msisdn);
     int error = ledger_add(import->ledger, &account, import->now_us);
     if (error != -EEXIST) {
         import->counts->added++;
@@ -90,12 +91,14 @@ static int import_row(const struct sheet_row *row, void *context)
     }
     const struct account *known = ledger_find(import->ledger, span_of(account.msisdn), span_of(account.imsi));
     if (!known || strcmp(known->msisdn, account.msisdn) != 0)
-        return log_fail(-EEXIST, "%s:%zu: imsi: %s belongs to the account %s", row->path, row->line, account.imsi,
-                        known ? known->msisdn : "");
+        return log_fail(-EEXIST, "%s:%zu: imsi: %s belongs to the account %s; correct the row", row->path, row->line,
+                        account.imsi, known ? known->msisdn : "");
     if (strcmp(known->imsi, account.imsi) != 0 || known->payment != account.payment ||
         strcasecmp(known->plan, account.plan) != 0)
-        return log_fail(-EEXIST, "%s:%zu: msisdn: the account %s exists with another IMSI, payment or plan", row->path,
-                        row->line, account.msisdn);
+        return log_fail(
+            -EEXIST,
+            "%s:%zu: msisdn: the account %s exists with another IMSI, payment or plan; correct the row, or remove it",
+            row->path, row->line, account.msisdn);
     import->counts->present++;
     return 0;
 }

@@ -99,7 +99,8 @@ static int copy_all(struct move *move, json_t *counts)
     db_query(move->to, "DELETE FROM facts WHERE name = 'moved'");
     db_query(move->from, "INSERT INTO facts VALUES ('moved', 1, '') ON CONFLICT DO NOTHING");
     if (sum_of_balances(move->from) != sum_of_balances(move->to) && !move->to->error)
-        return log_fail(-EIO, "the balances differ after copying, so nothing was moved");
+        return log_fail(-EIO,
+                        "the balances differ after copying, so nothing was moved; stop the daemons, and run it again");
     return move->from->error ? move->from->error : move->to->error;
 }
 

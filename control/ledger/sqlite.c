@@ -28,7 +28,8 @@ struct sqlite {
 static bool fail(struct sqlite *sqlite)
 {
     if (!sqlite->db.error)
-        sqlite->db.error = log_fail(-EIO, "%s: %s", sqlite->path, sqlite3_errmsg(sqlite->connection));
+        sqlite->db.error = log_fail(-EIO, "%s: %s; check the file, its permissions and the room on its disk",
+                                    sqlite->path, sqlite3_errmsg(sqlite->connection));
     return false;
 }
 

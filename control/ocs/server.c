@@ -93,7 +93,7 @@ int ocs_run(struct ocs *ocs, struct daemon *daemon)
         return error;
     while (!daemon_is_told_to_stop()) {
         if (diameter_has_failed())
-            return log_fail(-EIO, "freeDiameter has stopped by itself");
+            return log_fail(-EIO, "freeDiameter has stopped by itself; see the lines above, and start it again");
         poll(&(struct pollfd){.fd = inbox.fd, .events = POLLIN}, 1, TEND_EVERY_MS);
         const struct letters *letters = mailbox_take(&inbox);
         if (letters->count)

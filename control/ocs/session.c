@@ -109,8 +109,10 @@ void ocs_session_load(struct ocs_session *session, struct db *db, struct span id
     struct codec codec = {.in.rest = buffer_span(&session->loaded)};
     code_session(&codec, session);
     if (codec.in.failed) {
-        db->error = log_fail(-EILSEQ, "the stored credit session %.*s is damaged, or from a newer release", (int)id.len,
-                             id.data);
+        db->error = log_fail(
+            -EILSEQ,
+            "the stored credit session %.*s is damaged, or from a newer release; use the release that wrote it",
+            (int)id.len, id.data);
         session->group_count = session->answer_count = 0;
     }
 }

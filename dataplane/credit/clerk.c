@@ -86,7 +86,8 @@ static uint32_t bind_slot(struct clerk *clerk, uint64_t id)
         int error = credit_table_grow(table);
         if (error)
             return log_fail(0u,
-                            "ALARM: no room for a subscriber's quotas (%s), so their traffic is billed from records",
+                            "ALARM: no room for a subscriber's quotas (%s), so their traffic is billed from records; "
+                            "free some disk, or raise subscribers.max",
                             strerror(-error));
         take_stock(clerk, before);
     }

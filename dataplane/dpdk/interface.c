@@ -90,7 +90,8 @@ int interface_examine(const char *name, struct interface *interface)
     int error = ask(name, SIOCGIFMTU, &answer);
 
     if (error)
-        return log_fail(error, "cannot examine the interface %s: %s", name, strerror(-error));
+        return log_fail(error, "cannot examine the interface %s: %s; check its name with: ip link", name,
+                        strerror(-error));
     if (!(flags_of(name) & IFF_UP))
         return log_fail(-ENETDOWN, "the interface %s is down; run: ip link set %s up", name, name);
     ask_ethtool(name, &channels);

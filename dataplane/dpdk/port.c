@@ -249,7 +249,8 @@ static int start_device(struct port ports[2], size_t side, const struct inline_s
     port->queues = (uint16_t)lanes;
     int error = start(ports, side, settings, uses_rss);
     if (error)
-        return log_fail(error, "cannot start the %s port %s: %s", port->role, port->name, strerror(abs(error)));
+        return log_fail(error, "cannot start the %s port %s: %s; see DPDK's lines above", port->role, port->name,
+                        strerror(abs(error)));
     log_info("%s port: %s through DPDK, %u queue%s%s", port->role, port->name, port->queues, lanes > 1 ? "s" : "",
              uses_rss ? " with RSS" : "");
     return 0;
@@ -275,7 +276,9 @@ int ports_prepare(struct port ports[2], const struct inline_settings *settings, 
         return error;
     *lanes = settings->workers > 1 && can_feed_each_worker(ports, settings) ? settings->workers : 1;
     if (*lanes < settings->workers && settings->dispatch == DISPATCH_QUEUES)
-        return log_fail(-EINVAL, "inline.dispatch is \"queues\", but the ports do not have %u queues each",
+        return log_fail(-EINVAL,
+                        "inline.dispatch is \"queues\", but the ports do not have %u queues each; give them more, or "
+                        "use \"software\"",
                         settings->workers);
     return 0;
 }

@@ -78,8 +78,9 @@ static int read_row(const struct sheet_row *row, void *context)
     uint32_t number = names_add(&loader->addresses,
                                 (struct span){(uint8_t *)&subscriber.address, offsetof(struct prefix, length) + 1});
     if (number < list->count && memcmp(&list->items[number].bearer, &subscriber.bearer, sizeof subscriber.bearer) != 0)
-        return log_fail(-EINVAL, "%s:%zu: address: line %zu gives the same address with other details", row->path,
-                        row->line, list->items[number].line);
+        return log_fail(-EINVAL,
+                        "%s:%zu: address: line %zu gives the same address with other details; remove one of the rows",
+                        row->path, row->line, list->items[number].line);
     if (number == list->count) {
         list->items = memory_grow(list->items, &loader->capacity, list->count + 1, sizeof subscriber);
         list->items[list->count++] = subscriber;

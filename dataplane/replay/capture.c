@@ -59,7 +59,9 @@ static uint16_t get16(const struct capture *capture, const uint8_t *bytes)
 
 static int damaged(const struct capture *capture, const char *what)
 {
-    return log_fail(-EILSEQ, "%s: damaged at byte %" PRIu64 ", after frame %" PRIu64 ": %s",
+    return log_fail(-EILSEQ,
+                    "%s: damaged at byte %" PRIu64 ", after frame %" PRIu64
+                    ": %s; copy the file again, or repair it with editcap",
                     source_name(capture->source), capture->discarded + capture->at, capture->frames, what);
 }
 

@@ -21,10 +21,10 @@ static int compile(struct filter *filter, uint32_t link_type)
     int error = 0;
 
     if (!pcap)
-        return log_fail(-ENOMEM, "cannot compile the filter: out of memory");
+        return log_fail(-ENOMEM, "cannot compile the filter: out of memory; shorten it");
     if (pcap_compile(pcap, &filter->programs[link_type], filter->expression, 1, PCAP_NETMASK_UNKNOWN) < 0)
-        error = log_fail(-EINVAL, "the filter \"%s\" is not valid for link type %u: %s", filter->expression, link_type,
-                         pcap_geterr(pcap));
+        error = log_fail(-EINVAL, "the filter \"%s\" is not valid for link type %u: %s; see: man pcap-filter",
+                         filter->expression, link_type, pcap_geterr(pcap));
     pcap_close(pcap);
     return error;
 }

@@ -11,7 +11,7 @@ void rules_prepare_scratch(const struct rules *rules, struct rules_scratch **scr
 
     for (size_t i = 0; i < rules->count; i++) {
         if (rules->items[i].regex && hs_alloc_scratch(rules->items[i].regex, &space) != HS_SUCCESS) {
-            log_error("out of memory for regular expressions");
+            log_error("out of memory for regular expressions; use fewer of them");
             _Exit(1);
         }
     }

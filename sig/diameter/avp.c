@@ -42,8 +42,9 @@ int avp_load_dictionary(void)
         struct dict_avp_data data;
         if (fd_dict_search(fd_g_config->cnf_dict, DICT_AVP, AVP_BY_CODE_AND_VENDOR, &request, &avps[i].model, ENOENT) ||
             fd_dict_getval(avps[i].model, &data))
-            return log_fail(-ENOENT, "freeDiameter's dictionary lacks the AVP %u of vendor %u", avps[i].code,
-                            avps[i].vendor);
+            return log_fail(-ENOENT,
+                            "freeDiameter's dictionary lacks the AVP %u of vendor %u; install freediameter-extensions",
+                            avps[i].code, avps[i].vendor);
         avps[i].type = data.avp_basetype;
         names[avps[i].vendor != 0][avps[i].code] = (uint8_t)i;
     }

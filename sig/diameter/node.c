@@ -189,7 +189,8 @@ static int check_tls_files(const struct diameter_tls *tls)
 
     for (size_t i = 0; tls->certificate && i < COUNT_OF(paths); i++) {
         if (strchr(paths[i], '"'))
-            return log_fail(-EINVAL, "freeDiameter cannot read %s, because of the quote in its path", paths[i]);
+            return log_fail(-EINVAL, "freeDiameter cannot read %s, because of the quote in its path; move it",
+                            paths[i]);
         if (access(paths[i], R_OK) < 0)
             return log_errno("cannot read %s", paths[i]);
     }
@@ -251,7 +252,7 @@ static int register_application(bool is_server)
         fd_rt_out_register(route, NULL, 0, &router) ||
         (is_server ? serve("Credit-Control-Request", &kinds[0])
                    : serve("Re-Auth-Request", &kinds[1]) || serve("Abort-Session-Request", &kinds[2])))
-        return log_fail(-EINVAL, "freeDiameter has no credit-control application");
+        return log_fail(-EINVAL, "freeDiameter has no credit-control application; install freediameter-extensions");
     return 0;
 }
 
@@ -268,7 +269,8 @@ int diameter_start(const struct diameter_settings *settings, struct mailbox *inb
     node.inbox = inbox;
     fd_g_debug_lvl = FD_LOG_ERROR;
     fd_log_handler_register(on_log);
-    if (check_tls_files(&settings->tls) < 0 || (fd_core_initialize() && log_fail(true, "freeDiameter cannot start")) ||
+    if (check_tls_files(&settings->tls) < 0 ||
+        (fd_core_initialize() && log_fail(true, "freeDiameter cannot start; see the lines above")) ||
         configure(settings) < 0 || avp_load_dictionary() < 0 || register_application(settings->clients.count) < 0 ||
         peers_configure(settings) < 0)
         return -EINVAL;

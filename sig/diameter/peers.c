@@ -174,7 +174,7 @@ int peers_configure(const struct diameter_settings *configured)
     settings = configured;
     if (add_endpoint(&fd_g_config->cnf_endpoints, &settings->address) || fd_peer_validate_register(validate) ||
         fd_hook_register(events, on_event, NULL, NULL, &hook))
-        return log_fail(-ENOMEM, "cannot set up freeDiameter");
+        return log_fail(-ENOMEM, "cannot set up freeDiameter; see the lines above");
     for (size_t i = 0; i < settings->servers.count && !error; i++)
         error = add_server(&settings->servers.items[i]);
     return error;

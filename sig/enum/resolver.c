@@ -157,7 +157,7 @@ int resolver_open(const struct enum_settings *settings, struct loop *loop, struc
                                        ARES_OPT_NOROTATE);
     if (status || (status = set_servers(resolver))) {
         resolver_close(resolver);
-        return log_fail(-EINVAL, "cannot set up ENUM: %s", ares_strerror(status));
+        return log_fail(-EINVAL, "cannot set up ENUM: %s; check calls.portability.enum", ares_strerror(status));
     }
     *opened = resolver;
     return 0;

@@ -90,7 +90,8 @@ static bool take_message(struct link *link, struct span bytes)
                         "inline and control speak versions %u and %d of their link; run the same release of both",
                         message.version, LINK_VERSION);
     if (codec.in.failed || link->greeted == (message.kind == LINK_HELLO))
-        return log_fail(false, "a malformed message came over the link between inline and control");
+        return log_fail(
+            false, "a malformed message came over the link between inline and control; run the same release of both");
     link->greeted = true;
     link->receive(link, &message);
     return true;

@@ -47,7 +47,7 @@ int prompt_load(struct prompt *prompt, const char *path)
     int error = 0;
 
     if (!file)
-        return log_fail(-EINVAL, "cannot read the prompt %s: %s", path, sf_strerror(NULL));
+        return log_fail(-EINVAL, "cannot read the prompt %s: %s; give a WAV file", path, sf_strerror(NULL));
     if (!info.frames || info.frames / info.samplerate >= SECONDS_MAX || info.channels > 8 || info.samplerate > 192000) {
         error = log_fail(-EINVAL, "the prompt %s must have some sound, and last under %d s", path, SECONDS_MAX);
     } else {

@@ -180,7 +180,9 @@ int sccp_start(const struct ss7_settings *settings, struct mailbox *inbox)
     pthread_detach(thread_start("ss7", run, NULL));
     while (!node.started)
         clock_sleep(MILLISECOND_US);
-    return node.started > 0 ? 0 : log_fail(-EINVAL, "libosmo-sigtran refuses the ss7 settings");
+    return node.started > 0 ? 0
+                            : log_fail(-EINVAL, "libosmo-sigtran refuses the ss7 settings; check ss7.protocol and the "
+                                                "addresses; M3UA needs the kernel's SCTP");
 }
 
 bool sccp_is_up(void)

@@ -6,7 +6,7 @@ import subprocess
 
 from tests.bench.measure import verdict
 from tests.support.link import WEB, Link, why_no_namespaces
-from tests.support.product import LAB, wait_for
+from tests.support.product import LAB, TOLLGATE, wait_for
 
 TESTPMD = ["dpdk-testpmd", "--no-huge", "--no-pci", "--no-shconf", "--no-telemetry", "-m", 1024]
 
@@ -22,9 +22,11 @@ def throughput(link):
 
 
 def through_tollgate(link):
-    inline = link.start_inline("-c", LAB, "--state-dir", link.directory / "state")
+    state = ["-c", LAB, "--state-dir", link.directory / "state"]
+    inline = link.start_inline(*state)
     speed = throughput(link)
     inline.stop()
+    link.run(link.proxy, TOLLGATE, "bypass", "remove", "--access", "access", "--network", "network", *state)
     return speed, "af_xdp" if "through AF_XDP" in inline.log else "af_packet"
 
 

@@ -1,4 +1,5 @@
 """Replay beside other programs that turn a capture into flows."""
+import os
 import random
 
 from tests.bench.measure import interleaved, measure, verdict
@@ -56,7 +57,9 @@ def compare(scratch):
     for name, cost in costs.items():
         print(f"  {name:22}{cost.cpu:8.2f}{cost.wall:8.2f}{cost.mib:6.0f}{cost.cpu / ours.cpu:11.1f}")
     ratio = costs["ndpiReader"].cpu / ours.cpu
-    verdict("share of ndpiReader's CPU time", f"1/{ratio:.1f}", ratio >= 8, "1/8")
+    verdict("share of ndpiReader's CPU time", f"1/{ratio:.1f}", ratio >= 16, "1/16")
+    speedup = ours.wall / costs["tollgate, 2 workers"].wall
+    verdict(f"speed of two workers, on {len(os.sched_getaffinity(0))} cores", f"{speedup:.2f}", speedup >= 1.6, "1.6")
     verdict("memory", f"{ours.mib:.0f} MiB", ours.mib <= 150, "150 MiB")
 
 

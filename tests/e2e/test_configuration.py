@@ -1,9 +1,12 @@
 """Files that people edit."""
+import re
+
 import pytest
 
-from tests.support.product import one, tollgate
+from tests.support.product import ROOT, one, tollgate
 from tests.support.wire import Connection
 
+SOURCE_FOLDERS = ("common", "classifiers", "cdr", "sig", "dataplane", "control", "cli")
 CONFIG = """subscribers:
   file: people.csv
 rules:

@@ -174,9 +174,9 @@ def test_the_port_does_not_outvote_the_content(replay):
 
 def test_urls_can_be_shortened_to_the_host(replay):
     targets = ["/private?q=1", "http://me:secret@b.example:8080/private", "/" + "x" * 5000]
-    connections = [wire.Connection(client_port=40000 + n) for n in range(3)]
+    connections = [Connection(client_port=40000 + n) for n in range(3)]
     packets = [p for c, target in zip(connections, targets) for p in c.fetch(target, "a.example")]
-    rules = "rules: [{service: private, rating_group: 2, url: 'http://a.example/private*'}, {service: rest, rating_group: 1}]"
+    rules = "rules: [{service: private, rating_group: 2, url: 'http://a.example/p'}, {service: b, rating_group: 1}]"
     whole, short = (replay(packets, config=f"records: {{urls: {how}}}\n{rules}") for how in ("full", "host"))
     assert sorted(r["url"] for r in short) == ["http://a.example", "http://a.example", "http://b.example:8080"]
     assert [{**r, "url": ""} for r in short] == [{**r, "url": ""} for r in whole] and one(short, service="private")
