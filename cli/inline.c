@@ -64,6 +64,8 @@ static void wait_for_the_end(struct run *run)
         if (signal == SIGHUP)
             reload(run);
         proxy_check_links(run->proxy);
+        if (metering->recovery)
+            recovery_tend(metering->recovery);
         metering_collect_bypassed(metering, true);
         if (metering->has_daemon && daemon_status_is_due(&metering->daemon))
             publish(run);

@@ -13,12 +13,15 @@
 
 #include "common/log.h"
 #include "dataplane/engine/salvage.h"
+#include "dataplane/engine/state.h"
 
 #define MAGIC "TGVAULT"
 #define FORMAT_VERSION 1
 #define HEADER_SIZE (18 * MIB)
 #define MEMORY_DIRECTORY "/dev/shm"
 #define SERVICES_MAX UINT16_MAX
+#define COLLAPSE_AHEAD (8 * MIB)
+#define ADVICE_COLLAPSE 25 /* MADV_COLLAPSE, which the C library does not know yet */
 
 struct stored_service {
     char name[248]; /* empty after the last */
@@ -42,7 +45,8 @@ struct recovery {
     int fd;
     struct header *header;
     size_t size;
-    uint16_t *numbers; /* of another process's services, in this one */
+    uint16_t *numbers;                  /* of another process's services, in this one */
+    size_t collapsed[WRITER_RINGS_MAX]; /* how much of each flow table has been given huge pages */
 };
 
 /* The places to try, in order. A copy of the owner, or a new one at its path, has another name. */
@@ -73,9 +77,16 @@ static void release(struct recovery *recovery)
     *recovery = (struct recovery){.fd = -1};
 }
 
+/* At a multiple of the huge page size, or none of those could be used. */
 static bool map(struct recovery *recovery, int protection)
 {
-    void *memory = mmap(NULL, recovery->size, protection, MAP_SHARED, recovery->fd, 0);
+    uint8_t *room =
+        mmap(NULL, recovery->size + HUGE_PAGE, PROT_NONE, MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0);
+
+    if (room != MAP_FAILED)
+        munmap(room, recovery->size + HUGE_PAGE);
+    void *memory = mmap(room == MAP_FAILED ? NULL : room + -(uintptr_t)room % HUGE_PAGE, recovery->size, protection,
+                        MAP_SHARED, recovery->fd, 0);
 
     recovery->header = memory == MAP_FAILED ? NULL : memory;
     return recovery->header;
@@ -280,6 +291,23 @@ void recovery_note_services(struct recovery *recovery)
     for (uint16_t number = SERVICE_NONE + 1; number < SERVICES_MAX && service_at(number)->name; number++)
         if (!recovery->header->services[number].name[0])
             store_service(&recovery->header->services[number], service_at(number));
+}
+
+/* Shared memory gets no huge pages unless asked this way. Asking ahead of the flows spares the workers any wait. */
+void recovery_tend(struct recovery *recovery)
+{
+    for (size_t i = 0; i < recovery->header->workers; i++) {
+        const struct vault *vault = recovery_vault(recovery, i);
+        size_t used = __atomic_load_n(&vault->flows_highest, __ATOMIC_RELAXED) * sizeof(struct flow);
+
+        for (; recovery->collapsed[i] < min_size(used + COLLAPSE_AHEAD, vault_table_size(vault, VAULT_FLOWS));
+             recovery->collapsed[i] += HUGE_PAGE) {
+            uint8_t *piece = (uint8_t *)vault_table(vault, VAULT_FLOWS) + recovery->collapsed[i];
+
+            madvise(piece, 1, MADV_POPULATE_WRITE);
+            madvise(piece, HUGE_PAGE, ADVICE_COLLAPSE);
+        }
+    }
 }
 
 int recovery_fd(const struct recovery *recovery)

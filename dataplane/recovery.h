@@ -21,6 +21,8 @@ struct vault *recovery_vault(const struct recovery *recovery, size_t worker);
 struct writer_checkpoint *recovery_checkpoint(const struct recovery *recovery);
 /* Before any engine uses new rules. */
 void recovery_note_services(struct recovery *recovery);
+/* Call it often, from a thread that forwards nothing. */
+void recovery_tend(struct recovery *recovery);
 int recovery_fd(const struct recovery *recovery);
 /* Once all is in the sink. It removes the file. */
 void recovery_close(struct recovery *recovery);

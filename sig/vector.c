@@ -88,8 +88,7 @@ static void read_parameter(struct parser *parser, int kind, struct span value)
         (kind == P_SIGNALLING && parser->has_signalling) || (kind == P_ID && parser->has_id))
         end_item(parser);
     if (kind == P_ICID && !parser->vector->icid.len) {
-        parser->failed |= text_plain_len(value) < value.len;
-        parser->vector->icid = parser->failed ? SPAN_NONE : value;
+        parser->vector->icid = value;
     } else if (kind == P_GATEWAY) {
         parser->failed |= address_parse(unwrap(value, '[', ']'), &parser->gateway) < 0;
     } else if (kind == P_SIGNALLING) {

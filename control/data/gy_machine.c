@@ -227,7 +227,7 @@ static void give_up(struct gy_session *session, const struct credit_answer *answ
             continue;
         session->gy->counters.unreported++;
         log_error("ALARM: %" PRIu64 " units of rating group %u, used by %s, cannot be reported: the OCS answers %u; "
-                                    "check the account there, and charge them by hand",
+                  "check the account there, and charge them by hand",
                   group->unreported[0] + group->unreported[1], group->rating_group,
                   session->bearer.msisdn[0] ? session->bearer.msisdn : session->bearer.imsi, session->refusal);
     }

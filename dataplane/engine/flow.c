@@ -190,7 +190,7 @@ static struct flow *create(struct engine *engine, const struct packet *packet, u
         (uint16_t)(flow_epoch_now(engine, flow) - (!flow->binding && packet->flags & FLAG_INCOMPLETE_DATAGRAM));
     schedule(engine, flow);
     hash_index_insert(&engine->index, hash, number);
-    engine->vault->flows_highest = engine->flows.highest;
+    __atomic_store_n(&engine->vault->flows_highest, engine->flows.highest, __ATOMIC_RELAXED);
     engine->counters.of[COUNTER_FLOWS]++;
     return flow;
 }

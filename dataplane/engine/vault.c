@@ -2,8 +2,6 @@
 
 #include "dataplane/engine/state.h"
 
-#define HUGE_PAGE (2 * MIB)
-
 /* A change to any of these needs a new version of the recovery file, and a way to read the old one. */
 _Static_assert(sizeof(struct flow) == 192 && sizeof(struct meter) == 80 && sizeof(struct binding) == 448 &&
                    sizeof(struct record) == 440 && sizeof(struct aggregate) == 456 &&

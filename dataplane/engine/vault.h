@@ -15,6 +15,8 @@
 /* More than a turnstile can have counted and not sent in one direction. */
 #define UNSENT_MAX 8192
 
+#define HUGE_PAGE (2 * MIB)
+
 enum vault_table {
     VAULT_FLOWS,
     VAULT_BINDINGS,

@@ -112,7 +112,7 @@ def test_bundles_come_before_money_and_the_first_to_expire_goes_first(books):
     assert books.cost(record("before", 10**6, "2026-01-13T23:59:59Z")) == 1
     assert books.cost(record("inside", 10**6), record("abroad", 10**6, serving_plmn="26201")) == 0
     assert books.cost(record("after the day", 4500000, "2026-01-15T00:00:00Z")) == Decimal("0.5")
-    assert books.query("SELECT name, remaining FROM bundles") == [("month", 0), ("day-pass", 10**6)]
+    assert books.query("SELECT name, remaining FROM bundles ORDER BY id") == [("month", 0), ("day-pass", 10**6)]
     books.run("account", "topup", RICH, "--bundle", "month")
     assert [b["remaining"] for b in books.json("account", "show", RICH)["bundles"]] == [5 * 10**6]
     books.run("account", "add", "447700900009")

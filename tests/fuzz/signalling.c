@@ -4,6 +4,7 @@
 
 #include "common/clock.h"
 #include "common/number.h"
+#include "common/text.h"
 #include "sig/cops/message.h"
 #include "sig/link/link.h"
 #include "sig/ss7/cap.h"
@@ -59,9 +60,10 @@ void fuzz_vector(struct span input)
 
         vector_write(&first, form, NULL, "ab", &text);
         REQUIRE(span_find(buffer_span(&text), '\n') == text.len && span_find(buffer_span(&text), '\r') == text.len);
-        REQUIRE(text.len > VECTOR_LEN_MAX ||
-                (!vector_parse(buffer_span(&text), &second) && span_equal(first.icid, second.icid)));
-        REQUIRE(text.len > VECTOR_LEN_MAX || !first.count ||
+        /* An ICID that is no plain text is cut short. */
+        bool is_whole = text.len <= VECTOR_LEN_MAX && text_plain_len(first.icid) == first.icid.len;
+        REQUIRE(!is_whole || (!vector_parse(buffer_span(&text), &second) && span_equal(first.icid, second.icid)));
+        REQUIRE(!is_whole || !first.count ||
                 (second.count && second.bearers[0].key.charging_id == first.bearers[0].key.charging_id));
         buffer_free(&text);
     }

@@ -66,6 +66,7 @@ class PrepaidLink(Online):
         accounts = "msisdn,balance\n" + "".join(f"{FIRST_MSISDN + n},1000000\n" for n in range(subscribers + 1))
         extra += "subscribers: {default_payment: prepaid}\n"
         super().__init__(processes, program=TOLLGATE, accounts=accounts, extra=extra, **changes)
+        self.edit("\nconsole:", "\n# console:")
         self.path = processes.directory / "memif.sock"
         self.subscribers = subscribers
         if starts:
