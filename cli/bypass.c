@@ -23,11 +23,9 @@ static int write_counts(struct metering *metering)
 int run_bypass_remove(const struct arguments *arguments, const struct settings *settings)
 {
     const char *const names[] = {settings->proxy.access, settings->proxy.network};
-    json_t *status = daemon_read_status(settings->state_dir, "inline");
-    bool inline_runs = json_is_true(json_object_get(status, "running"));
+    bool inline_runs = daemon_is_running(settings->state_dir, "inline");
     struct metering metering = {arguments, settings, .has_daemon = false};
 
-    json_decref(status);
     for (size_t side = UP; side <= DOWN; side++)
         if (!interface_exists(names[side]))
             return log_fail(EXIT_FAILED, "there is no interface \"%s\" here (see: ip link)", names[side]);

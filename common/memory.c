@@ -21,13 +21,21 @@ void *memory_alloc(size_t size)
     return memset(memory, 0, size);
 }
 
-char *memory_format(const char *format, ...)
+static char *format_list(const char *format, va_list args)
 {
     char *text;
-    va_list args;
-    va_start(args, format);
+
     if (vasprintf(&text, format, args) < 0)
         exhausted(strlen(format));
+    return text;
+}
+
+char *memory_format(const char *format, ...)
+{
+    va_list args;
+
+    va_start(args, format);
+    char *text = format_list(format, args);
     va_end(args);
     return text;
 }
@@ -78,12 +86,10 @@ void buffer_free(struct buffer *buffer)
 
 void buffer_printf(struct buffer *buffer, const char *format, ...)
 {
-    char *text;
     va_list args;
 
     va_start(args, format);
-    if (vasprintf(&text, format, args) < 0)
-        exhausted(strlen(format));
+    char *text = format_list(format, args);
     va_end(args);
     buffer_append(buffer, span_of(text));
     free(text);

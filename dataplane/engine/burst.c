@@ -150,6 +150,7 @@ static inline void prefetch_beyond(const struct engine *engine, const struct flo
 }
 
 /* The stages run side by side, since a processor drops prefetches when too many are asked for at once. */
+// NOLINTBEGIN(clang-analyzer-core.*): it cannot see that each stage follows the one before
 void engine_process(struct engine *engine, const struct packet *packets, size_t count)
 {
     struct flow *likely[INTAKE_BURST];
@@ -185,3 +186,4 @@ void engine_process(struct engine *engine, const struct packet *packets, size_t 
     }
     ring_publish(engine->records);
 }
+// NOLINTEND(clang-analyzer-core.*)

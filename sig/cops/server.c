@@ -10,8 +10,8 @@
 /* A gateway that leaves this much unread is dropped. */
 #define BACKLOG_MAX (4 * MIB)
 
-#define EACH_CONNECTION(connection, server)                          \
-    for (struct cops_connection *connection = (server)->connections; \
+#define EACH_CONNECTION(connection, server)                             \
+    for (struct cops_connection * (connection) = (server)->connections; \
          (connection) < (server)->connections + COPS_GATEWAYS_MAX; (connection)++)
 
 static bool flush(struct cops_connection *connection)

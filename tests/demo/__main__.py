@@ -51,7 +51,7 @@ class Demo:
         self.lab.run("rate")
         entries = self.entries(msisdn)
         for entry in (entry for entry in entries[self.told[msisdn] :] if decimal.Decimal(entry["amount"])):
-            used = [f"{entry[unit]:,} {unit}" for unit in ("bytes", "seconds", "events") if unit in entry]
+            used = [f"{entry[unit]:,} {unit}" for unit in ("bytes", "seconds") if unit in entry]
             what = ", ".join([entry.get("service", entry["kind"]), *used, entry.get("note", "")]).strip(", ")
             print(f"  {entry['amount']:>10} EUR  {what}; the balance is {entry['balance']}")
         self.told[msisdn] = len(entries)

@@ -408,17 +408,19 @@ static void rate_records(uint64_t *recorded)
 {
     static struct posting posting;
     static struct fields fields;
-    struct item item;
+    static struct item item;
 
     posting_init(&posting, &settings.pricing, 0, DAY_US);
     window_open(&posting.window, world.ocs.ledger, 35 * DAY_US, world.now_us);
     for (int round = 0; round < 2; round++) {
         for (struct span rest = buffer_span(&world.records); rest.len;) {
             struct span line = span_cut(&rest, '\n');
+            uint64_t subscriber = 0;
 
-            assert_true(!fields_from_json(&fields, line) && !item_read(&item, &fields, line) && item.msisdn.len == 1);
+            assert_true(!fields_from_json(&fields, line) && !item_read(&item, &fields, line) &&
+                        !number_parse(item.msisdn, SUBSCRIBERS, &subscriber));
             assert_int_equal(posting_post(&posting, &item) == OUTCOME_DUPLICATE, round);
-            recorded[item.msisdn.data[0] - '0'] += round ? 0 : item.bytes;
+            recorded[subscriber] += round ? 0 : item.bytes;
         }
     }
 }

@@ -48,7 +48,7 @@ function topUpForm(msisdn, done) {
 }
 
 const usage = (item) =>
-  [[item.bytes ?? (item.bytes_up + item.bytes_down), "B"], [item.seconds, "s"], [item.events, "events"]]
+  [[item.bytes ?? (item.bytes_up + item.bytes_down), "B"], [item.seconds, "s"], [item.events, item.events === 1 ? "event" : "events"]]
     .filter(([value]) => value).map(([value, unit]) => `${count(value)} ${unit}`).join(", ");
 
 function subject(record) {
@@ -96,10 +96,15 @@ function drawLive(live) {
 
 function drawStatement(statement, records) {
   const byId = new Map(records.map((record) => [record.id, record]));
+  const purpose = (entry) => {
+    if (byId.has(entry.reference)) return subject(byId.get(entry.reference));
+    if (entry.note !== "online") return entry.detail ?? entry.reference;
+    return html("span", { class: "soft", title: entry.reference }, "Reported online; see the records marked as paid online");
+  };
   return card("Statement", table(statement.entries.reverse(), [
     ["Time (UTC)", (entry) => time(entry.time)],
     ["Item", (entry) => entry.service ?? entry.kind],
-    ["For", (entry) => (byId.has(entry.reference) ? subject(byId.get(entry.reference)) : entry.detail ?? entry.reference), "long"],
+    ["For", purpose, "long"],
     ["Usage", (entry) => usage({ bytes: entry.media_bytes ?? 0, ...entry }), "number"],
     ["Amount", (entry) => entry.amount, "number"],
     ["Balance", (entry) => entry.balance, "number"],
