@@ -1,5 +1,9 @@
 #include "dataplane/steering.h"
 
+#include "common/clock.h"
+
+#define SWEEP_EVERY_US (100 * MILLISECOND_US)
+
 void steering_init(struct steering *steering, const struct engine_settings *settings, size_t workers)
 {
     steering->settings = settings;
@@ -16,7 +20,8 @@ bool steering_learn(struct steering *steering, const struct packet *packet)
 {
     if (!learn_is_possible(steering->settings, packet))
         return false;
-    subscribers_sweep(&steering->subscribers, packet->stamp.clock_us);
+    if (packet->stamp.clock_us - steering->swept_us >= SWEEP_EVERY_US)
+        subscribers_sweep(&steering->subscribers, steering->swept_us = packet->stamp.clock_us);
     learn_from_capture(&steering->subscribers, steering->settings, packet);
     return true;
 }
@@ -48,6 +53,14 @@ static inline int weigh_end(struct steering *steering, const struct packet *pack
 size_t steering_choose(struct steering *steering, const struct packet *packet)
 {
     const struct address *ends[] = {&packet->addresses[0], &packet->addresses[1]};
+    size_t inner = address_is_private(ends[1]);
+
+    /* Opposite a stranger, a private IPv4 address decides whoever holds it. The SYN has marked its binding as active.
+     */
+    if (steering->subscribers.bindings.used && packet->side == SIDE_UNKNOWN && packet->transport == IPPROTO_TCP &&
+        !(packet->tcp_flags & TCP_FLAG_SYN) && !(packet->kind & KIND_V6) && address_is_private(ends[inner]) &&
+        !weigh_end(steering, packet, &(const struct address *){ends[!inner]}))
+        return (uint64_t)spread(ends[inner]) * steering->workers >> 32;
     int lead = packet->side == SIDE_UNKNOWN
                    ? weigh_end(steering, packet, &ends[0]) - weigh_end(steering, packet, &ends[1])
                : packet->side == UP ? 1

@@ -7,6 +7,7 @@ struct steering {
     const struct engine_settings *settings;
     struct subscribers subscribers; /* a copy of what the engines learn */
     size_t workers;
+    uint64_t swept_us;
 };
 
 void steering_init(struct steering *steering, const struct engine_settings *settings, size_t workers);

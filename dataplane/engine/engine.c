@@ -44,6 +44,8 @@ struct engine *engine_create(const struct engine_options *options, struct ring *
                     options->is_live ? settings->flows.max : min_u32(settings->flows.max, FLOWS_AT_FIRST));
     classifier_init(&engine->classifier, &settings->ports, vault_table(engine->vault, VAULT_NAMES),
                     settings->flows.name_memory, settings->flows.buffer_memory);
+    if (!options->is_live)
+        memo_start_small(&engine->classifier.memo);
     learn_init(&engine->subscribers, settings,
                (struct subscribers_options){.memory = vault_table(engine->vault, VAULT_BINDINGS),
                                             .never_pauses = options->credit,

@@ -13,6 +13,8 @@ void subscribers_init(struct subscribers *subscribers, const struct subscribers_
     hash_index_init(&subscribers->by_address, options->never_pauses ? options->capacity : 0);
     hash_index_init(&subscribers->by_session, options->never_pauses ? options->capacity : 0);
     memo_init(&subscribers->history, HISTORY_ENTRIES);
+    if (!options->never_pauses)
+        memo_start_small(&subscribers->history);
 }
 
 void subscribers_free(struct subscribers *subscribers)
