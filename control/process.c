@@ -16,6 +16,7 @@
 #include "sig/sip/root.h"
 
 #define TURN_MS 50
+#define GATHER_US (4 * MILLISECOND_US)
 #define LAST_REPORTS_US (2 * SECOND_US)
 #define FIRST_CONNECTION_US (500 * MILLISECOND_US)
 
@@ -29,7 +30,8 @@ struct control {
     struct calls calls;
     struct access access;
     struct desk desk;
-    bool has_sip;
+    bool has_sip, is_gathering;
+    uint64_t flushed_us;
     struct sink *sink; /* for the records of calls; NULL when none are served */
 };
 
@@ -56,21 +58,32 @@ static void on_diameter(struct watch *watch)
     }
 }
 
-static int take_turn(struct control *control)
+static void send_requests(struct control *control)
 {
-    (control->has_sip ? sip_turn : loop_turn)(&control->loop, TURN_MS);
-    access_flush(&control->access);
-    if (control->bearers.has_new_inline)
-        calls_announce_media(&control->calls);
-    control->bearers.has_new_inline = false;
-    gy_flush(&control->bearers.gy);
-    if ((control->sink && calls_flush(&control->calls) < 0) || store_commit(&control->store) < 0)
-        return log_fail(-EIO, "control cannot go on without its state on disk; free some disk, and start it again");
     for (size_t i = 0; i < control->to_diameter.count; i++) {
         tracing_note_diameter(control->to_diameter.items[i].pointer, false);
         diameter_send(control->to_diameter.items[i].pointer);
     }
     control->to_diameter.count = 0;
+}
+
+static int take_turn(struct control *control)
+{
+    (control->has_sip ? sip_turn : loop_turn)(&control->loop, control->is_gathering ? 1 : TURN_MS);
+    access_flush(&control->access);
+    if (control->bearers.has_new_inline)
+        calls_announce_media(&control->calls);
+    control->bearers.has_new_inline = false;
+    gy_flush(&control->bearers.gy);
+    /* Calls are stored before their requests leave. Under load, a few turns share one commit. */
+    control->is_gathering = control->calls.changed.count && clock_monotonic_us() - control->flushed_us < GATHER_US;
+    if (control->calls.changed.count && !control->is_gathering)
+        control->flushed_us = clock_monotonic_us();
+    if ((control->sink && !control->is_gathering && calls_flush(&control->calls) < 0) ||
+        store_commit(&control->store) < 0)
+        return log_fail(-EIO, "control cannot go on without its state on disk; free some disk, and start it again");
+    if (!control->is_gathering)
+        send_requests(control);
     bearers_release(&control->bearers);
     return diameter_has_failed()
                ? log_fail(-EIO, "freeDiameter has stopped by itself; see the lines above, and start it again")
@@ -125,7 +138,7 @@ static int serve(struct control *control, struct daemon *daemon)
     }
     calls_stop(&control->calls);
     for (uint64_t until_us = clock_monotonic_us() + LAST_REPORTS_US;
-         !error && control->calls.pool.used && clock_monotonic_us() < until_us;)
+         !error && (control->calls.pool.used || control->is_gathering) && clock_monotonic_us() < until_us;)
         error = take_turn(control);
     diameter_stop();
     return error;
