@@ -1,4 +1,6 @@
 /* The `tollgate-inline` executable: the commands that need DPDK or BPF. */
+#include <stdlib.h>
+
 #include "cli/commands.h"
 #include "common/daemon.h"
 
@@ -22,6 +24,8 @@ int main(int argc, char **argv)
 
     /* Before DPDK and librdkafka start threads, which inherit the mask. */
     daemon_block_signals();
+    /* AF_XDP's program then stands alone on an interface, where `bypass remove` can find it. */
+    setenv("LIBXDP_SKIP_DISPATCHER", "1", false);
     command_parse(argc, argv, &arguments);
     if (!command_needs_ports(arguments.command))
         return command_misuse(&arguments, "run this command as tollgate");

@@ -14,6 +14,7 @@ PARTS = {
     "kafka": billing.to_kafka,
     "rate": billing.rating,
     "credit": credit.compare,
+    "postgres": credit.on_postgres,
     "calls": calls.compare,
     "ported": calls.long_table,
     "camel": camel.dialogues,

@@ -1,10 +1,12 @@
 """The OCS beside a freeDiameter server that does nothing."""
+import contextlib
 import shutil
 import statistics
 
 from tests.bench.measure import verdict
 from tests.support.billing import account_list
 from tests.support.online import Online
+from tests.support.postgres import Postgres
 from tests.support.product import BUILD, TOLLGATE, Processes, free_port, run, wait_for
 
 SESSIONS, UPDATES, ROUNDS = 100000, 200000, 3
@@ -28,9 +30,9 @@ def null_server(scratch):
         return load(port)
 
 
-def our_server(scratch):
+def our_server(scratch, url=None):
     with Processes(scratch) as processes:
-        online = Online(processes, program=TOLLGATE, accounts=account_list(SESSIONS))
+        online = Online(processes, program=TOLLGATE, accounts=account_list(SESSIONS), url=url)
         shutil.rmtree(online.state, ignore_errors=True)
         online.start("ocs")
         figures = load(online.port)
@@ -45,3 +47,11 @@ def compare(scratch):
     for name, (rate, latency) in (("freeDiameter alone", null), ("tollgate ocs", ours)):
         print(f"  {name}: {rate:,} requests/s, p99 {latency / 1000:.0f} ms")
     verdict("share of the empty server's rate", f"{ours[0] / null[0]:.0%}", ours[0] >= 0.6 * null[0], "60%")
+
+
+def on_postgres(scratch):
+    print("The same credit updates with the ledger in PostgreSQL, which shares the cores", flush=True)
+    with contextlib.closing(Postgres()) as server:
+        figures = {"SQLite": our_server(scratch), "PostgreSQL": our_server(scratch, server.new_ledger())}
+    for name, (rate, latency) in figures.items():
+        print(f"  {name}: {rate:,} requests/s, p99 {latency / 1000:.0f} ms, {rate / figures['SQLite'][0]:.0%}")

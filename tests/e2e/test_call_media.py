@@ -65,6 +65,9 @@ def test_the_account_pays_for_the_minutes_and_the_download_only(link, msisdn, op
 
 def test_what_exceeds_the_bandwidth_takes_quota(link):
     online, talk = start_call(link, RICH)
+    # The kernel would drop half of the burst while it waits for ARP.
+    server = link.run(link.server, "cat", "/sys/class/net/eth0/address").stdout.strip()
+    link.run(link.client, "ip", "neighbour", "replace", MEDIA, "lladdr", server, "dev", "eth0")
     script = f"import socket; s = socket.socket(type=socket.SOCK_DGRAM); s.bind(('{HANDSETS[0]}', 4000))\n"
     link.run(
         link.client, sys.executable, "-c", script + f"for _ in range(200): s.sendto(bytes(972), ('{MEDIA}', 6000))"

@@ -5,6 +5,7 @@ import json
 import pathlib
 import random
 import re
+import shutil
 import signal
 import sys
 import threading
@@ -17,7 +18,8 @@ from tests.support.billing import POOR, POSTPAID, RICH
 from tests.support.link import HANDSETS, WEB
 from tests.support.memif import Generator, PrepaidLink
 from tests.support.online import Online
-from tests.support.product import TOLLGATE, ip_bytes, one, parse_lines, read_records, total, tshark, wait_for, where
+from tests.support.product import BUILD, ROOT, TOLLGATE, ip_bytes, one, parse_lines, read_records, total, tshark
+from tests.support.product import run, wait_for, where
 
 MILLIONTH = decimal.Decimal("0.000001")
 BURST_BYTES = 64 * 1500
@@ -95,6 +97,25 @@ def test_the_bypass_keeps_blocking_bills_those_who_left_and_can_be_removed(link)
     assert "xdp" not in link.run(link.proxy, "ip", "link").stdout
     assert one(read_records(online.state / "records"), flags=["bypass"])["msisdn"] == POSTPAID
     assert online.balance(POOR) >= 0
+
+
+def test_the_counts_are_pinned_where_there_is_a_bpf_file_system(link):
+    output = link.directory / "records.jsonl"
+    shell = link.start_in(link.proxy, "sh", "-ec", "mount -t bpf bpf /sys/fs/bpf; echo mounted; sleep 99")
+    within = ["nsenter", "--mount", "--net", "--target", shell.wait_for("mounted").popen.pid]
+    ports = ["--access", "access", "--network", "network", "-o", output]
+    peers.start_nginx(link, {"small": 500})
+    for earlier in range(2):
+        inline = link.start(*within, TOLLGATE, "inline", *ports).wait_for("ready\n")
+        assert len(fetch(link, 1, seconds=5).stdout) == 500 and "through AF_XDP" in inline.log, inline.log
+        wait_for(lambda: output.read_text().count('"cause":"bypass"') >= earlier, "the bypass's record")
+        inline.stop(signal.SIGKILL)
+        assert len(fetch(link, 2, seconds=5).stdout) == 500
+    assert "tollgate_counts" in run(*within, "ls", "/sys/fs/bpf").stdout
+    run(*within, TOLLGATE, "bypass", "remove", *ports)
+    assert "tollgate" not in run(*within, "ls", "/sys/fs/bpf").stdout
+    assert "xdp" not in link.run(link.proxy, "ip", "link").stdout
+    assert len(where(parse_lines(output.read_text()), cause="bypass", subscriber_ip=HANDSETS[1])) == 2
 
 
 def test_fail_closed(link):
@@ -181,6 +202,29 @@ def test_daemons_drop_their_privileges_and_keep_their_state_private(link):
     for path in [online.state, usage, *online.state.rglob("*")]:
         assert not path.stat().st_mode & 0o007 and (not path.stat().st_mode & 0o070 or "records" in path.parts), path
     assert [daemon.stop() for daemon in reversed(daemons)] == [0, 0, 0] and not usage.exists()
+
+
+def test_inline_and_its_bypass_work_with_what_the_systemd_unit_grants(link, open_directory):
+    unit = (ROOT / "debian" / "units" / "tollgate-inline.service").read_text()
+    granted = re.search(r"AmbientCapabilities=(.*)", unit)[1].lower().replace("cap_", "+").replace(" ", ",")
+    for name in ("tollgate", "tollgate-inline"):
+        shutil.copy(BUILD / name, open_directory)
+    shutil.chown(open_directory, "nobody")
+    # As systemd mounts the one, and makes the other. `ip netns exec` keeps both from other processes.
+    mounts = "mount -t bpf -o mode=700 bpf /sys/fs/bpf; mount -t tmpfs run /run; install -d -o nobody /run/xdp"
+    command = ["sh", "-ec", f'{mounts}; exec "$@"', "sh"]
+    command += ["setpriv", "--reuid=nobody", "--regid=nogroup", "--clear-groups", "--no-new-privs"]
+    command += [f"--inh-caps={granted}", f"--ambient-caps={granted}", open_directory / "tollgate", "inline"]
+    command += ["--access", "access", "--network", "network", "--state-dir", open_directory / "state"]
+    peers.start_nginx(link, {"small": 500})
+    for how in (signal.SIGKILL, signal.SIGTERM):
+        inline = link.start_in(link.proxy, *command).wait_for("ready\n")
+        assert len(fetch(link, 1, seconds=5).stdout) == 500 and "through AF_XDP" in inline.log, inline.log
+        assert not any(int(thread["CapPrm"], 16) for thread in threads_of(inline))
+        inline.stop(how)
+        assert len(fetch(link, 2, seconds=5).stdout) == 500
+    records = read_records(open_directory / "state" / "records")
+    assert where(records, cause="crash") and where(records, cause="bypass", subscriber_ip=HANDSETS[1])
 
 
 def test_a_daemon_becomes_the_configured_user(link, open_directory):
