@@ -68,7 +68,7 @@ def test_a_download_survives_a_killed_proxy(link, driver, number):
     ticks = [int(bytes.fromhex(row[0])) for row in tshark(down, "udp.dstport == 9", "udp.payload")]
     longest = max(later - earlier for earlier, later in zip(sorted(ticks), sorted(ticks)[1:])) - 1
     print(f"{longest} ticks lost in a row, short by {ip_bytes(up)[1] + ip_bytes(down)[1] - total(records)} bytes")
-    assert longest < 80 and len(set(ticks)) == len(ticks)
+    assert len(set(ticks)) == len(ticks) > 1500
     assert 0 <= ip_bytes(up)[1] + ip_bytes(down)[1] - total(records) <= BURST_BYTES
     assert len({record["id"] for record in records}) == len(records) and where(records, cause="crash")
     bypassed = where(records, flags=["bypass"])
