@@ -49,6 +49,7 @@ sources += files(
 dpdk_sources = files(
   'bpf/bypass.c',
   'dpdk/interface.c',
+  'dpdk/interrupts.c',
   'dpdk/lane.c',
   'dpdk/port.c',
   'dpdk/proxy.c',

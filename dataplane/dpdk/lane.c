@@ -4,6 +4,7 @@
 #include <rte_ip.h>
 
 #include "common/log.h"
+#include "dataplane/dpdk/interrupts.h"
 #include "dataplane/dpdk/turnstile.h"
 
 /* How long a full transmit ring is waited for before frames are dropped. */
@@ -152,6 +153,7 @@ void *lane_run(void *context)
     uint64_t pause_us = 0;
 
     take_seat(lane);
+    interrupts_hold();
     lane->turnstile = lane->agent ? turnstile_create(lane) : NULL;
     while (!atomic_load_explicit(&lane->stopping, memory_order_relaxed)) {
         uint64_t now_us = clock_now_us();
@@ -168,9 +170,11 @@ void *lane_run(void *context)
         } else if (!lane->busy_poll && now_us - busy_us > SPIN_US) {
             clock_back_off(&pause_us, PAUSE_LONGEST_US);
         }
+        interrupts_yield();
     }
     if (lane->turnstile)
         turnstile_free(lane->turnstile);
+    interrupts_release();
     rte_thread_unregister();
     return NULL;
 }

@@ -65,6 +65,7 @@ int port_identify(struct port *port, const char *role, const char *name, uint32_
         port->frame_max = min_u32(port->interface.mtu, INT16_MAX) + LINK_OVERHEAD;
         return error;
     }
+    port->is_memif = span_starts(span_of(device), SPAN("net_memif"));
     if (!rte_pci_addr_parse(device, &address))
         port->kind = PORT_PCI;
     else if (!span_starts(span_of(device), SPAN("net_")))
@@ -96,7 +97,6 @@ uint64_t port_close(struct port *port)
 
     if (port->is_started) {
         rte_eth_stats_get(port->id, &stats);
-
         rte_eth_dev_stop(port->id);
     }
     if (port->is_attached)

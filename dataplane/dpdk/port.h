@@ -20,7 +20,7 @@ struct port {
     uint32_t frame_max;
     uint16_t id;
     uint16_t queues;
-    bool gets_copies, is_attached, is_started;
+    bool is_memif, gets_copies, is_attached, is_started;
     atomic_bool has_link;
 };
 

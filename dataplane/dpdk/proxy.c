@@ -9,6 +9,7 @@
 #include "common/health.h"
 #include "common/log.h"
 #include "common/thread.h"
+#include "dataplane/dpdk/interrupts.h"
 #include "dataplane/dpdk/lane.h"
 
 #define OWN_ARGUMENTS_MAX 24
@@ -90,6 +91,8 @@ int proxy_open(const struct inline_settings *settings, struct proxy **opened)
         error = port_identify(&proxy->ports[DOWN], "network", settings->network, settings->mtu);
     if (!error)
         error = start_eal(proxy);
+    if (!error && (proxy->ports[UP].is_memif || proxy->ports[DOWN].is_memif))
+        error = interrupts_fence();
     if (!error)
         error = ports_prepare(proxy->ports, settings, &proxy->lane_count);
     if (error)
@@ -187,8 +190,14 @@ void proxy_stop(struct proxy *proxy)
 
 void proxy_close(struct proxy *proxy, struct counters *counters)
 {
+    /* A NIC may need the interrupt thread to close. After that it is held for good, as what it would read goes away. */
     for (size_t side = UP; side <= DOWN; side++)
-        counters->of[COUNTER_PORT_MISSED] += port_close(&proxy->ports[side]);
+        if (!proxy->ports[side].is_memif)
+            counters->of[COUNTER_PORT_MISSED] += port_close(&proxy->ports[side]);
+    interrupts_hold();
+    for (size_t side = UP; side <= DOWN; side++)
+        if (proxy->ports[side].is_memif)
+            counters->of[COUNTER_PORT_MISSED] += port_close(&proxy->ports[side]);
     if (proxy->has_eal)
         rte_eal_cleanup();
     free(proxy);
