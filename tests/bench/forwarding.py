@@ -17,8 +17,12 @@ def throughput(link):
             link.client, "iperf3", "-c", WEB, "-t", seconds, "--connect-timeout", 1000, "--json", status=None
         ).stdout
 
-    wait_for(lambda: "error" not in json.loads(attempt(1)), "the link")
-    return json.loads(attempt(4))["end"]["sum_received"]["bits_per_second"] / 1e9
+    def succeed(seconds):
+        report = json.loads(attempt(seconds))
+        return "error" not in report and report
+
+    wait_for(lambda: succeed(1), "the link")
+    return wait_for(lambda: succeed(4), "iperf3")["end"]["sum_received"]["bits_per_second"] / 1e9
 
 
 def through_tollgate(link):

@@ -48,7 +48,6 @@ def test_records_equal_an_independent_count_and_a_replay(link, replay, driver, w
     up, down, both = (link.directory / name for name in ("up.pcap", "down.pcap", "both.pcap"))
     captures = [link.start_capture(link.server, up, "in"), link.start_capture(link.client, down, "in")]
     peers.start_nginx(link, {"small": 500, "large": 3000000})
-    link.start_iperf()
     inline = link.start_inline(
         "-c",
         configure(link, f"inline: {{driver: {driver}}}"),
@@ -65,8 +64,9 @@ def test_records_equal_an_independent_count_and_a_replay(link, replay, driver, w
     peers.curl(link, HANDSETS[1], "https://secure.example/large")
     peers.curl(link, HANDSETS[2], "http://portal.example.com/small", server=PORTAL)
     peers.curl(link, HANDSET_V6, "http://six.example:8099/small", server=WEB_V6)
-    for options in (["-n", "20M"], ["-n", "10M", "-R"], ["-u", "-l", 4000, "-n", "400K", "-b", "20M"]):
-        link.run(link.client, "iperf3", "-c", WEB, *options)
+    for port, options in enumerate(("-n 20M", "-n 10M -R", "-u -l 4000 -n 400K -b 20M"), 5201):
+        link.start_iperf(port)
+        link.run(link.client, "iperf3", "-c", WEB, "-p", port, *options.split())
     time.sleep(0.5)
     assert inline.stop() == 0, inline.log
     time.sleep(1.2)

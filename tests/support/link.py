@@ -93,9 +93,10 @@ class Link(Processes):
             self.proxy, TOLLGATE, "inline", "--access", "access", "--network", "network", *arguments
         ).wait_for("ready\n")
 
-    def start_iperf(self):
-        self.start_in(self.server, "iperf3", "--server", "--bind", WEB)
-        self.wait_for_port(self.server, 5201)
+    def start_iperf(self, port=5201):
+        """It listens anew after each run and resets whoever comes just then, so runs in a row need a port each."""
+        self.start_in(self.server, "iperf3", "--server", "--bind", WEB, "--port", port)
+        self.wait_for_port(self.server, port)
 
     def start_capture(self, namespace, path, direction="inout", interface="eth0"):
         return self.start_in(
