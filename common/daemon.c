@@ -107,7 +107,6 @@ void daemon_publish(struct daemon *daemon, json_t *status)
     json_object_update_new(whole, status);
     monitor_update(daemon->monitor, whole);
     trace_look(daemon->settings->state_dir, daemon->role);
-    /* Removing it first spares the sync that ext4 does when a rename replaces a file. */
     int fd = open(draft, O_WRONLY | O_CREAT | O_TRUNC | O_NOFOLLOW | O_CLOEXEC, 0600);
     struct buffer text = {0};
     json_append(whole, &text);
@@ -115,7 +114,10 @@ void daemon_publish(struct daemon *daemon, json_t *status)
     buffer_free(&text);
     if (fd >= 0)
         close(fd);
-    if (is_written && (!unlink(daemon->status_path) || errno == ENOENT))
+    /* An exchange spares the sync that ext4 does when a rename replaces a file. */
+    if (is_written && !renameat2(AT_FDCWD, draft, AT_FDCWD, daemon->status_path, RENAME_EXCHANGE))
+        unlink(draft);
+    else if (is_written)
         rename(draft, daemon->status_path);
     daemon->published_us = clock_monotonic_us();
     json_decref(whole);

@@ -2,6 +2,7 @@
 
 import json
 import re
+import time
 
 import pytest
 
@@ -74,3 +75,13 @@ def test_logs_as_json(processes):
     error = json.loads(lab.run("account", "show", 'a"\nb', status=1).stderr)
     assert error["level"] == "error" and 'a"%0ab' in error["message"].lower()
     assert lab.run("account", "show", "1", "--log-format", "text", status=1).stderr.startswith("tollgate: error: ")
+
+
+def test_a_status_file_is_whole_at_every_moment(processes):
+    lab = Online(processes)
+    lab.start("ocs")
+    wait_for((lab.state / "run" / "ocs.json").exists, "the first status")
+    updates, deadline = set(), time.monotonic() + 30
+    while len(updates) < 8 and time.monotonic() < deadline:
+        updates.add(lab.status("ocs")["updated"])
+    assert len(updates) == 8
