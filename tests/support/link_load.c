@@ -18,6 +18,7 @@
 #include "common/clock.h"
 #include "common/number.h"
 #include "common/text.h"
+#include "dataplane/dpdk/interrupts.h"
 #include "dataplane/replay/capture.h"
 
 #define BURST 64
@@ -60,6 +61,7 @@ static void receive(void)
 {
     struct rte_mbuf *mbufs[BURST];
 
+    interrupts_yield();
     for (uint16_t port = 0; port < 2; port++) {
         uint16_t count = rte_eth_rx_burst(port, 0, mbufs, BURST);
 
@@ -354,11 +356,15 @@ int main(int argc, char **argv)
                          memory_format(device, 0, 0, argv[1]),
                          memory_format(device, 1, 1, argv[1])};
     rte_openlog_stream(stderr);
-    if (rte_eal_init(COUNT_OF(arguments), arguments) < 0 ||
+    if (rte_eal_init(COUNT_OF(arguments), arguments) < 0 || interrupts_fence() < 0 ||
         !(load.pool = rte_pktmbuf_pool_create("frames", 4095, 256, 0, RTE_MBUF_DEFAULT_BUF_SIZE, 0)) ||
         !start_port(0) || !start_port(1))
         return 1;
-    for (puts("ready"); !fflush(stdout) && fgets(line, sizeof line, stdin);)
+    for (puts("ready"); !fflush(stdout) && fgets(line, sizeof line, stdin);) {
+        interrupts_hold();
         obey(line);
+        interrupts_release();
+    }
+    interrupts_hold();
     return 0;
 }
