@@ -43,6 +43,42 @@ static void learn_from(struct engine *engine, const struct packet *packet)
         verdict_learn_names(engine, packet);
 }
 
+static inline bool passes_gate(const struct engine *engine, const struct flow *flow, const struct meter *meter,
+                               uint32_t bytes, unsigned direction)
+{
+    unsigned steady = meter == &flow->first ? flow->state >> FLOW_STEADY_SHIFT : 0;
+
+    return steady == STEADY_UNMETERED ||
+           (steady && credit_take_quickly(&engine->options.credit->slots[engine->credit_slots[flow->binding]],
+                                          steady - 1, bytes, direction, engine->clock_us));
+}
+
+static inline bool is_ordinary(const struct flow *flow, const struct packet *packet)
+{
+    return (flow->state & (FLOW_LIVE | FLOW_UNUSUAL)) == FLOW_LIVE &&
+           !(packet->flags | packet->observe_only | packet->was_gated);
+}
+
+/* False, with nothing counted, when a record is due or the quota needs a closer look. */
+static inline __attribute__((always_inline)) bool count_steadily(struct engine *engine, struct flow *flow,
+                                                                 const struct packet *packet, unsigned direction)
+{
+    bool is_acknowledgement = packet->transport == IPPROTO_TCP && !packet->payload_len;
+    struct meter *meter = meter_at(engine, flow, flow->target[direction ^ is_acknowledgement]);
+    if (engine->clock_us >= meter->cut_at_us || packet->stamp.time_us < meter->end_us ||
+        meter->bytes[UP] + meter->bytes[DOWN] + packet->bytes >= engine->interim_volume ||
+        (flow->state & FLOW_GATED && !passes_gate(engine, flow, meter, packet->bytes, direction)))
+        return false;
+    if (packet->fate)
+        vault_note_unsent(engine->vault, direction, flow_number(engine, flow), packet->bytes);
+    flow->last_us = engine->clock_us;
+    flow->next_seq[direction] += packet->transport == IPPROTO_TCP ? packet->payload_len : 0;
+    meter->bytes[direction] += packet->bytes;
+    meter->packets[direction] += packet->packets;
+    meter->end_us = packet->stamp.time_us;
+    return true;
+}
+
 static __attribute__((noinline)) void count_packet(struct engine *engine, const struct packet *packet, uint32_t hash)
 {
     unsigned direction = UP;
@@ -61,6 +97,8 @@ static __attribute__((noinline)) void count_packet(struct engine *engine, const 
         packet = &media;
     }
     struct flow *flow = admit(engine, packet, hash, &direction);
+    if (flow->kind & KIND_EXCESS && is_ordinary(flow, packet) && count_steadily(engine, flow, packet, direction))
+        return;
     struct charge charge = {packet->stamp.time_us, packet->bytes,     packet->packets, 0,
                             packet->flags,         (uint8_t)direction};
 
@@ -94,40 +132,17 @@ static inline bool is_next_in_line(const struct engine *engine, const struct flo
                                                                            flow->state & FLOW_SEQ_KNOWN << direction));
 }
 
-static inline bool passes_gate(const struct engine *engine, const struct flow *flow, const struct meter *meter,
-                               uint32_t bytes, unsigned direction)
-{
-    unsigned steady = meter == &flow->first ? flow->state >> FLOW_STEADY_SHIFT : 0;
-
-    return steady == STEADY_UNMETERED ||
-           (steady && credit_take_quickly(&engine->options.credit->slots[engine->credit_slots[flow->binding]],
-                                          steady - 1, bytes, direction, engine->clock_us));
-}
-
 /* Does what count_packet() would for the ordinary packet of a known flow. For any other it does nothing, and is false.
  */
 static inline bool count_quickly(struct engine *engine, struct flow *flow, const struct packet *packet)
 {
     unsigned direction;
 
-    if (!flow_has(flow, packet, &direction) || (flow->state & (FLOW_LIVE | FLOW_UNUSUAL)) != FLOW_LIVE ||
-        flow->epoch != flow_epoch_now(engine, flow) || packet->flags | packet->observe_only | packet->was_gated ||
-        !is_next_in_line(engine, flow, packet, direction) || flow_wants(flow, packet, direction))
+    if (!flow_has(flow, packet, &direction) || !is_ordinary(flow, packet) ||
+        flow->epoch != flow_epoch_now(engine, flow) || !is_next_in_line(engine, flow, packet, direction) ||
+        flow_wants(flow, packet, direction))
         return false;
-    bool is_acknowledgement = packet->transport == IPPROTO_TCP && !packet->payload_len;
-    struct meter *meter = meter_at(engine, flow, flow->target[direction ^ is_acknowledgement]);
-    if (engine->clock_us >= meter->cut_at_us || packet->stamp.time_us < meter->end_us ||
-        meter->bytes[UP] + meter->bytes[DOWN] + packet->bytes >= engine->interim_volume ||
-        (flow->state & FLOW_GATED && !passes_gate(engine, flow, meter, packet->bytes, direction)))
-        return false;
-    if (packet->fate)
-        vault_note_unsent(engine->vault, direction, flow_number(engine, flow), packet->bytes);
-    flow->last_us = engine->clock_us;
-    flow->next_seq[direction] += packet->transport == IPPROTO_TCP ? packet->payload_len : 0;
-    meter->bytes[direction] += packet->bytes;
-    meter->packets[direction] += packet->packets;
-    meter->end_us = packet->stamp.time_us;
-    return true;
+    return count_steadily(engine, flow, packet, direction);
 }
 
 /* What a packet will need beyond its flow. */

@@ -195,17 +195,32 @@ static struct flow *create(struct engine *engine, const struct packet *packet, u
     return flow;
 }
 
-struct flow *flow_for_excess(struct engine *engine, const struct packet *packet, unsigned direction, uint32_t binding)
+static struct flow *find_excess(struct engine *engine, const struct packet *packet, unsigned direction,
+                                uint32_t binding)
 {
     struct packet excess = footprint_excess(engine, packet, direction, binding);
     uint32_t hash = flow_hash(engine, excess.addresses, excess.ports, excess.transport);
     struct flow *flow = flow_find(engine, &excess, hash, &direction);
 
-    engine->counters.of[COUNTER_PACKETS_LIMITED] += packet->packets;
     if (flow && (flow->epoch == flow_epoch_now(engine, flow) || flow_refresh(engine, flow)))
         return flow;
     flow = create(engine, &excess, hash, excess.side, FLOW_LIVE, binding);
     verdict_settle(engine, flow, &flow->first);
+    return flow;
+}
+
+/* In a flood it is nearly always the one that was used last. */
+struct flow *flow_for_excess(struct engine *engine, const struct packet *packet, unsigned direction, uint32_t binding)
+{
+    struct flow *flow = flow_at(engine, engine->last_excess);
+
+    engine->counters.of[COUNTER_PACKETS_LIMITED] += packet->packets;
+    if (flow->state & FLOW_LIVE && flow->kind == ((packet->kind & KIND_V6) | KIND_EXCESS) && flow->binding == binding &&
+        flow->epoch == flow_epoch_now(engine, flow) &&
+        address_equal(&flow->addresses[UP], &packet->addresses[direction]))
+        return flow;
+    flow = find_excess(engine, packet, direction, binding);
+    engine->last_excess = flow_number(engine, flow);
     return flow;
 }
 

@@ -153,6 +153,7 @@ struct engine {
     uint16_t epochs[2];
     uint32_t *credit_slots; /* each binding's, packed, for the packet path */
     struct footprints footprints;
+    uint32_t last_excess; /* a flow's number, and only a hint */
     const struct rules *rules;
     struct rules_scratch *scratch;
     struct vault *vault;
