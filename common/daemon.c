@@ -144,6 +144,7 @@ json_t *daemon_read_status(const char *state_dir, const char *role)
     if (fd >= 0) {
         bool running = !fcntl(fd, F_OFD_GETLK, &probe) && probe.l_type != F_UNLCK;
         json_t *published = NULL;
+        /* One that has just started holds its lock before it has a status. */
         for (int tries = 0; running && tries < 5 && !(published = json_load_file(path, 0, NULL)); tries++)
             clock_sleep(10 * MILLISECOND_US);
         status = json_pack("{s:b}", "running", running);

@@ -34,9 +34,8 @@ __attribute__((used, visibility("default"))) int epoll_wait(int set, struct epol
     return count;
 }
 
-static void on_interrupt_thread(void *unused)
+static void on_interrupt_thread(void *context UNUSED)
 {
-    (void)unused;
     is_interrupt_thread = true;
     take_turn();
     is_fenced = true;

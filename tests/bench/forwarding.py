@@ -13,16 +13,12 @@ TESTPMD = ["dpdk-testpmd", "--no-huge", "--no-pci", "--no-shconf", "--no-telemet
 
 def throughput(link):
     def attempt(seconds):
-        return link.run(
-            link.client, "iperf3", "-c", WEB, "-t", seconds, "--connect-timeout", 1000, "--json", status=None
-        ).stdout
-
-    def succeed(seconds):
-        report = json.loads(attempt(seconds))
+        command = ["iperf3", "-c", WEB, "-t", seconds, "--connect-timeout", 1000, "--json"]
+        report = json.loads(link.run(link.client, *command, status=None).stdout)
         return "error" not in report and report
 
-    wait_for(lambda: succeed(1), "the link")
-    return wait_for(lambda: succeed(4), "iperf3")["end"]["sum_received"]["bits_per_second"] / 1e9
+    wait_for(lambda: attempt(1), "the link")
+    return wait_for(lambda: attempt(4), "iperf3")["end"]["sum_received"]["bits_per_second"] / 1e9
 
 
 def through_tollgate(link):

@@ -73,7 +73,7 @@ def test_credit_sessions_go_on_at_another_ocs_and_through_a_database_crash(proce
     wait_for(lambda: not lab.status("control")["credit_sessions"], "the last reports")
     assert inline.stop() == 0
     assert total(read_records(lab.state / "records")) == forwarded
-    assert lab.query("SELECT -sum(amount) FROM journal WHERE kind = 'usage'") == [(forwarded,)]
+    assert lab.debited() == forwarded
     assert lab.query("SELECT count(*) FROM credit_sessions") == [(21,)]
     assert decimal.Decimal(lab.json("account", "show", FIRST_MSISDN + 1)["balance"]) < 1000000
     lab.audit()

@@ -154,10 +154,7 @@ def test_kills_at_full_speed_write_each_record_once(processes, limits):
     assert len({record["id"] for record in records}) == len(records)
     # A memif port loses what is in its ring when the other end dies, so only the lower bound is the generator's.
     assert -kills * 2 * 1024 * 46 <= forwarded - total(records) <= kills * 128 * 46
-    wait_for(
-        lambda: lab.query("SELECT -sum(amount) FROM journal WHERE kind = 'usage'")[0][0] >= total(records) - 9000,
-        "debits",
-    )
+    wait_for(lambda: lab.debited() >= total(records) - 9000, "debits")
 
 
 def test_calls_that_were_up_are_ended_and_settled_for_no_more_than_they_lasted(exchange):

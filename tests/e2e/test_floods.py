@@ -23,8 +23,7 @@ def test_a_flood_on_a_live_link(processes, flood):
     theirs = where(records, msisdn=str(FIRST_MSISDN))
     others = [record for record in records if record["msisdn"] != str(FIRST_MSISDN)]
     assert total(records) == forwarded
-    debited = "SELECT -sum(amount) FROM journal WHERE kind = 'usage'"
-    wait_for(lambda: lab.query(debited) == [(forwarded,)], "every byte to be debited")
+    wait_for(lambda: lab.debited() == forwarded, "every byte to be debited")
     assert len(theirs) < 1000 and any({"limited", "incomplete_datagram"} & set(r.get("flags", [])) for r in theirs)
     assert len({record["host"] + record["server_ip"] for record in others}) == 400
     assert not any("flags" in record or record["cause"] == "evicted" for record in others)

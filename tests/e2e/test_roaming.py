@@ -185,4 +185,4 @@ def test_a_thousand_calls_cause_fifty_interrogations(exchange, processes):
     assert outcome["SuccessfulCall(C)"] == "1000"
     assert [sum(operation == kind for operation, _ in hlr.asked) for kind in (SRI, ATI)] == [1000, 50]
     counters(exchange, map_sri=1000, map_ati=50, map_ati_saved=950, tcap_open=0)
-    wait_for(lambda: exchange.query("SELECT sum(amount) FROM journal WHERE kind = 'usage'") == [(-15000000,)], "debits")
+    wait_for(lambda: exchange.debited() == 15000000, "debits")

@@ -117,6 +117,9 @@ class Books:
     def balance(self, msisdn=RICH):
         return decimal.Decimal(self.json("account", "show", msisdn)["balance"])
 
+    def debited(self):
+        return self.query("SELECT -sum(amount) FROM journal WHERE kind = 'usage'")[0][0]
+
     def query(self, sql):
         if self.url:
             return importlib.import_module("tests.support.postgres").query(self.url, sql)
